@@ -1,0 +1,1 @@
+"""The commands' jobs, from input to result, free of the command line."""

@@ -1,0 +1,67 @@
+"""From a result to the files and messages that the user asked for."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterable, Mapping
+from contextlib import ExitStack
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from shrinkcli.log import Log
+
+if TYPE_CHECKING:
+    from shrinkcli.tables import Result
+
+SIDE_OUTPUTS = ("record", "report", "multiqc")
+
+
+def start(options: Mapping[str, Any], inputs: Iterable[str | None]) -> Log:
+    """Check every output path before any work is done, and open the log on stderr."""
+    from shrinkcli.io.output import check_outputs
+
+    side = [options[name] for name in SIDE_OUTPUTS if options.get(name)]
+    check_outputs(options["output"], side, [path for path in inputs if path])
+    return stderr_log(options["quiet"])
+
+
+def stderr_log(quiet: bool) -> Log:
+    log = Log(on_warning=lambda text: click.echo(f"Warning: {text}", err=True))
+    if not quiet:
+        log.on_info = lambda text: click.echo(text, err=True)
+    return log
+
+
+def deliver(result: Result, options: Mapping[str, Any], log: Log) -> None:
+    """Write the table and the side outputs. If one cannot be written, none replaces its file."""
+    from shrinkcli.analysis.presentation import present
+    from shrinkcli.io.output import atomic_output, write_table
+
+    columns = present(result.columns, options.get("sort", False), options.get("style"))
+    closed_pipe = None
+    with ExitStack() as stack:
+        for name in SIDE_OUTPUTS:
+            if options.get(name):
+                stream = stack.enter_context(atomic_output(options[name]))
+                stream.write(_render(name, result).encode("utf-8", "backslashreplace"))
+                stream.flush()
+        try:
+            exact_text = options.get("exact_text", False)
+            write_table(columns, options["output"], result.record, exact_text, log)
+        except BrokenPipeError as error:  # `| head` must not cost the user the report
+            closed_pipe = error
+    if closed_pipe:
+        raise closed_pipe
+
+
+def _render(name: str, result: Result) -> str:
+    if name == "report":
+        from shrinkcli.report.page import render_page
+
+        return render_page(result)
+    if name == "multiqc":
+        from shrinkcli.report.multiqc import render_multiqc
+
+        return render_multiqc(result)
+    return json.dumps(result.record, indent=2, allow_nan=False) + "\n"

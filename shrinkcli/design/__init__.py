@@ -1,0 +1,1 @@
+"""From a sample sheet to a design, and from a matrix to per-gene summaries."""

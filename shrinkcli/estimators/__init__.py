@@ -1,0 +1,1 @@
+"""The registry and the estimators: arrays in, frozen fits out."""

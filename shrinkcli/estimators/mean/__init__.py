@@ -1,0 +1,5 @@
+"""Estimators."""
+
+from shrinkcli.estimators.method import Method
+
+METHODS: tuple[Method, ...] = ()

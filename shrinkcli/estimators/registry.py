@@ -1,0 +1,64 @@
+"""Find estimators by name: the built-in ones, then other packages' plug-ins."""
+
+from __future__ import annotations
+
+from functools import cache
+
+from shrinkcli.errors import UsageError
+from shrinkcli.estimators import heterogeneity, mean, variance
+from shrinkcli.estimators.method import Choice, Method
+
+ENTRY_POINT_GROUP = "shrinkcli.estimators"
+BUILT_IN: tuple[Method, ...] = (*variance.METHODS, *mean.METHODS, *heterogeneity.METHODS)
+ALIASES: dict[str, str] = variance.ALIASES
+
+
+@cache
+def plug_ins() -> tuple[tuple[Method, ...], tuple[str, ...]]:
+    """The methods that other packages register, and a line for each that cannot be used."""
+    from importlib.metadata import entry_points
+
+    methods: list[Method] = []
+    problems = []
+    for entry in sorted(entry_points(group=ENTRY_POINT_GROUP), key=lambda entry: entry.name):
+        label = f"The plug-in {entry.name!r} ({entry.value})"
+        try:
+            method = entry.load()
+        except Exception as error:  # someone else's bug must not take the other methods down
+            problems.append(f"{label} failed to load: {error}.")
+            continue
+        if not isinstance(method, Method):
+            problems.append(f"{label} is not a shrinkcli.plugin.Method.")
+        elif method.name in {*ALIASES, *(known.name for known in (*BUILT_IN, *methods))}:
+            problems.append(f"{label} is ignored: the name {method.name!r} is taken.")
+        else:
+            methods.append(method)
+    return tuple(methods), tuple(problems)
+
+
+def methods(kind: str | None = None) -> list[Method]:
+    return [m for m in (*BUILT_IN, *plug_ins()[0]) if kind in (None, m.kind)]
+
+
+def choose(kind: str, text: str) -> Choice:
+    """Parse `NAME[:key=value,...]`."""
+    name, _, settings = text.strip().partition(":")
+    if kind == "variance" and name.lower() in ALIASES:
+        name, _, preset = ALIASES[name.lower()].partition(":")
+        settings = f"{preset},{settings}"
+    # Scanning for plug-ins is slow, so a built-in name never does it.
+    built_in = (m for m in BUILT_IN if m.kind == kind and m.name == name.lower())
+    method = next(built_in, None) or next((m for m in methods(kind) if m.name == name), None)
+    if method is None:
+        raise UsageError(unknown_method(name, kind))
+    return Choice.parse(method, settings)
+
+
+def unknown_method(name: str, kind: str | None) -> str:
+    from difflib import get_close_matches
+
+    names = list(dict.fromkeys(method.name for method in methods(kind)))
+    near = [f"Did you mean {match!r}?" for match in get_close_matches(name, names, n=1)]
+    what = f"{kind} method" if kind else "method"
+    offer = f"Choose from: {', '.join(names)}."
+    return " ".join([f"There is no {what} {name!r}.", *near, offer, *plug_ins()[1]])

@@ -1,0 +1,6 @@
+"""Estimators."""
+
+from shrinkcli.estimators.method import Method
+
+METHODS: tuple[Method, ...] = ()
+ALIASES: dict[str, str] = {}

@@ -1,0 +1,1 @@
+"""Where blocks of permutations run: threads, shards or Dask."""

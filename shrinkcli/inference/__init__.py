@@ -1,0 +1,1 @@
+"""Resampling schemes, the counting kernel and multiple testing."""

@@ -1,0 +1,49 @@
+"""What a run tells its user, kept for the run record."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+
+
+def _ignore(_: str) -> None:
+    pass
+
+
+@dataclass(frozen=True)
+class InputFile:
+    name: str
+    size: int
+    sha256: str
+
+
+@dataclass
+class Log:
+    """Collects messages and passes each on as it comes. The default is silent."""
+
+    on_info: Callable[[str], None] = _ignore
+    on_warning: Callable[[str], None] = _ignore
+    summary: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    inputs: list[InputFile] = field(default_factory=list)
+
+    def info(self, text: str) -> None:
+        self.summary.append(text)
+        self.on_info(text)
+
+    def warn(self, text: str) -> None:
+        if text not in self.warnings:
+            self.warnings.append(text)
+            self.on_warning(text)
+
+
+def listing(names: Iterable[object], most: int = 6) -> str:
+    """Quote the first few names for a message."""
+    quoted = [repr(str(name)) for name in names]
+    more = f" and {len(quoted) - most:,} more" if len(quoted) > most else ""
+    return ", ".join(quoted[:most]) + more
+
+
+def counted(number: int, noun: str) -> str:
+    """'1 gene', '2,000 genes'."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

@@ -1,0 +1,75 @@
+"""The plain containers that pass between reading, analysis and writing."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Ints: TypeAlias = NDArray[np.int64]
+Bools: TypeAlias = NDArray[np.bool_]
+
+# A numeric array (NaN is missing), or text (None is missing).
+Column: TypeAlias = NDArray[Any] | list[str] | list[str | None]
+Columns: TypeAlias = dict[str, Column]
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """A log-scale matrix with its sample sheet, both in the matrix's order of samples."""
+
+    name: str
+    genes: list[str]
+    samples: list[str]
+    values: NDArray[np.floating[Any]]  # genes × samples; NaN is missing; never infinite
+    sheet_name: str
+    sheet: dict[str, list[str | None]]  # trimmed text; None is missing
+    carried: Columns = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class GeneTable:
+    """One row per gene (and contrast or study). NaN is missing; absent columns are None."""
+
+    name: str
+    genes: list[str] | None
+    mean: Floats | None
+    variance: Floats  # of `mean`, or the error mean square beside `mean_square`
+    df: Floats | None
+    variance_factor: Floats | None = None  # variance ÷ the variance of one observation
+    mean_square: Floats | None = None
+    df_effect: Floats | None = None
+    average: Floats | None = None
+    shrunk_variance: Floats | None = None
+    contrast: list[str] | None = None
+    study: list[str] | None = None
+    carried: Columns = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class PriorCurve:
+    """A fitted prior, on the scale of a typical gene's `variance`, for plotting."""
+
+    variance: Floats  # increasing
+    mass: Floats  # the probability near each point; sums to 1
+
+
+@dataclass(frozen=True)
+class Result:
+    """What a command produced. Only `columns` and `record` are stored; the rest is for reports."""
+
+    columns: Columns
+    record: dict[str, Any]
+    experiment: Experiment | None = None
+    priors: dict[str, PriorCurve] = field(default_factory=dict)  # by contrast; "" when none
+    studies: Columns | None = None  # for `meta`: gene, study, mean, variance as pooled
+
+
+def take(column: Column, rows: NDArray[np.integer[Any]]) -> Column:
+    """The given rows of a column of either kind."""
+    if isinstance(column, np.ndarray):
+        return column[rows]
+    return [column[row] for row in rows.tolist()]

@@ -1,0 +1,81 @@
+import io
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from hypothesis import HealthCheck, settings
+
+ROOT = Path(__file__).resolve().parent.parent
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    max_examples=50,
+    suppress_health_check=[HealthCheck.too_slow, HealthCheck.function_scoped_fixture],
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def reference_data():
+    """The folder of outside data sets and reference results, which the project does not ship."""
+    folder = Path(os.environ.get("SHRINKCLI_REFERENCE", ROOT.parent / "shared")) / "data"
+    if not folder.is_dir():
+        pytest.skip("the reference data sets are absent; see SHRINKCLI_REFERENCE in the docs")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def sample_data():
+    return ROOT / "sample_data"
+
+
+class Run:
+    """A finished command."""
+
+    def __init__(self, code, stdout, stderr):
+        self.code, self.stdout, self.stderr = code, stdout, stderr
+
+    @property
+    def table(self):
+        assert self.code == 0, self.stderr
+        return pd.read_csv(
+            io.BytesIO(self.stdout),
+            sep="\t",
+            dtype={"gene": str, "note": str, "contrast": str},
+            keep_default_na=False,
+            na_values=["NA"],
+            float_precision="round_trip",
+        )
+
+
+@pytest.fixture
+def shrink(capfdbinary):
+    """Run a command line in this process: `shrink("test", path).table`."""
+    from shrinkcli.cli import run
+
+    def call(*arguments):
+        capfdbinary.readouterr()
+        code = run([str(argument) for argument in arguments])
+        stdout, stderr = capfdbinary.readouterr()
+        assert b"This is a bug" not in stderr, stderr.decode()
+        return Run(code, stdout, stderr.decode())
+
+    return call
+
+
+@pytest.fixture(scope="session")
+def shrink_process():
+    """Run a command line as a process of its own, for pipes, signals and start-up."""
+
+    def call(*arguments, **keywords):
+        command = [sys.executable, "-m", "shrinkcli", *map(str, arguments)]
+        done = subprocess.run(command, capture_output=True, timeout=300, check=False, **keywords)
+        return Run(done.returncode, done.stdout, done.stderr.decode())
+
+    return call
