@@ -54,7 +54,7 @@ class _Mixture:
 def learned_inference(studies: Studies, mean: Floats, prior: Prior, level: float) -> Floats:
     """Four rows: the standard error, the interval's two ends, and the p-value."""
     result = np.empty((4, mean.size))
-    for block in blocks(mean.size, prior.weight.size * studies.effect.shape[1]):
+    for block in blocks(mean.size, prior.weight.size * studies.count):
         given = conditional(studies.effect[block], studies.variance[block], prior.candidates)
         centre, sd = mean[block, None] - given.mean, given.precision**-0.5
         posteriors = (given.likelihood * w for w in (prior.weight, prior.weight_if_large))

@@ -22,6 +22,10 @@ class Studies:
     effect: Floats  # genes × studies
     variance: Floats
 
+    @property
+    def count(self) -> int:
+        return int(self.effect.shape[1])
+
 
 def pooled_mean(studies: Studies, rule: Choice) -> tuple[Floats, Heterogeneity]:
     """x̄ − Σ c_j δ_j u_j. For δ_j = 1/(τ² + t_j²) this is the mean weighted by 1/(τ² + v_i)."""
@@ -39,7 +43,7 @@ def hartung_knapp_se(studies: Studies, tau2: Floats) -> tuple[Floats, Bools]:
     total = weight.sum(axis=1)
     effect = studies.effect - studies.effect[:, -1:]
     residual = effect - ((weight * effect).sum(axis=1) / total)[:, None]
-    spread = (weight * residual**2).sum(axis=1) / (effect.shape[1] - 1)
+    spread = (weight * residual**2).sum(axis=1) / (studies.count - 1)
     identical = spread < _NO_SPREAD
     return np.sqrt(np.where(identical, 1, spread) / total), identical
 
