@@ -1,0 +1,77 @@
+"""CLS, the class file of GSEA and GenePattern: one label per sample, by position."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+
+from shrinkcli.errors import DataError
+from shrinkcli.log import Log, listing
+
+_START = re.compile(rb'\s*(#numeric\b|\d{1,9}[ \t,;]+\d{1,9}[ \t,;]+1[ \t,;]*[\r\n]\s*"?#)')
+
+
+@dataclass(frozen=True)
+class Classes:
+    name: str
+    columns: dict[str, list[str]]
+
+
+def is_cls(data: bytes) -> bool:
+    return _START.match(data) is not None
+
+
+def read_cls(name: str, data: bytes, log: Log) -> Classes:
+    lines = [line.strip() for line in data.decode().splitlines() if line.strip(" \t,;")]
+    if lines[0].startswith("#numeric"):
+        return Classes(name, _profiles(name, lines[1:]))
+    separator = "[,;]" if re.search("[,;]", lines[0]) else r"\s"
+    samples, count = map(int, _words(lines[0], separator)[:2])
+    names = _words(lines[1].replace("#", "", 1), separator)
+    labels = [label for line in lines[2:] for label in _words(line, separator)]
+    used = list(dict.fromkeys(labels))
+    all_named = set(used) <= set(names)
+    if len(labels) != samples or len(names) != count or not (all_named or len(used) == count):
+        raise DataError(
+            f"{name}: line 1 of this CLS file announces {samples} samples in {count} classes, but "
+            f"it has {len(names)} class names and {len(labels)} labels of {len(used)} kinds. "
+            "Make them agree."
+        )
+    if not all_named:
+        meaning = _meaning(name, used, names, log)
+        labels = [meaning[label] for label in labels]
+    return Classes(name, {"class": labels})
+
+
+def _meaning(name: str, used: list[str], names: list[str], log: Log) -> dict[str, str]:
+    folded = {known.casefold(): known for known in names}
+    if sorted(label.casefold() for label in used) == sorted(folded):
+        return {label: folded[label.casefold()] for label in used}
+    meaning = dict(zip(used, names, strict=True))
+    if any(label in names and label != known for label, known in meaning.items()):
+        raise DataError(
+            f"{name}: the labels {listing(used)} only partly match the classes {listing(names)}. "
+            "Use the class names as labels."
+        )
+    pairs = ", ".join(f"{label} is {known}" for label, known in meaning.items())
+    if all(label.isdecimal() for label in used) and used != sorted(used, key=float):
+        log.warn(
+            f"{name}: labels take the class names in order of first appearance, as in GSEA, so "
+            f"{pairs}. If the numbers were meant to count the names, use the names as labels."
+        )
+    else:
+        log.info(f"{name}: {pairs}.")
+    return meaning
+
+
+def _profiles(name: str, lines: list[str]) -> dict[str, list[str]]:
+    """The continuous form: a `#name` line, then its values."""
+    if not lines or len(lines) % 2 or not all(line.startswith("#") for line in lines[::2]):
+        raise DataError(f"{name}: after #numeric, a CLS file has pairs of lines: #name and values.")
+    pairs = zip(lines[::2], lines[1::2], strict=True)
+    return {title[1:].strip(): values.split() for title, values in pairs}
+
+
+def _words(line: str, separator: str) -> list[str]:
+    words = (word.strip(' "') for word in re.split(separator + r"|\s", line))
+    return [word for word in words if word]

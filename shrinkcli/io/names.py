@@ -1,0 +1,99 @@
+"""Finding one list of sample names among a matrix's names: as is, as R renames them, or wrapped."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Callable, Sequence
+
+PLACEHOLDER = "{}"
+MOST_WORDS = 40  # in a column name that is searched for sample names
+_WORD = re.compile(r"[^\W_]+")
+_NOT_IN_R = re.compile(r"[^\w.]")
+
+Found = dict[str, int]  # sample name → position among the matrix's names
+
+
+def r_name(name: str) -> str:
+    """What R's make.names does."""
+    return ("" if re.match(r"[^\W\d_]|\.(?!\d)", name) else "X") + _NOT_IN_R.sub(".", name)
+
+
+class Targets:
+    """The names on the matrix's side."""
+
+    def __init__(self, names: Sequence[str]) -> None:
+        self.names = names
+        self._exact = {name: i for i, name in enumerate(names) if name}
+        self._renamed: dict[str, list[str]] = defaultdict(list)
+        for name in self._exact:
+            self._renamed[r_name(name)].append(name)
+
+    def direct(self, samples: Sequence[str]) -> Found:
+        """Those found as they are, or where one side is R's renaming of the other."""
+        found = {name: self._exact[name] for name in samples if name in self._exact}
+        rest = {name: r_name(name) for name in samples if name and name not in found}
+        claims = Counter(rest.values())
+        for name, renamed in rest.items():
+            free = [other for other in self._renamed.get(renamed, ()) if other not in found]
+            if len(free) == 1 and claims[renamed] == 1 and renamed in (name, free[0]):
+                found[name] = self._exact[free[0]]
+        return found
+
+    def families(self, samples: Sequence[str]) -> dict[str, Found]:
+        """By pattern, such as "LFQ intensity {}", the wrappings of at least half the samples."""
+        best: dict[str, Found] = {}
+        for spell, shape in ((str, str), (_dotted, str), (str, _loosely)):
+            families = self._families(samples, spell, shape)
+            if any(len(found) == len(set(samples)) for found in families.values()):
+                return families
+            best = best or families
+        return best
+
+    def _families(
+        self, samples: Sequence[str], spell: Callable[[str], str], shape: Callable[[str], str]
+    ) -> dict[str, Found]:
+        wanted = {spell(name): name for name in samples if name}
+        hits: dict[str, list[tuple[str, int]]] = defaultdict(list)
+        for position, target in enumerate(self.names):
+            words = [word.span() for word in _WORD.finditer(target)][-MOST_WORDS:]
+            # Names may start or end with punctuation of their own, as in "CD4+" or "a(1)".
+            starts = {start for start, _ in words}
+            stops = {stop + extra for _, stop in words for extra in (0, 1)}
+            stops = {s for s in stops if s <= len(target) and not target[s : s + 1].isalnum()}
+            for start in sorted(starts):
+                for stop in sorted(stops):
+                    if (name := wanted.get(target[start:stop])) is not None:
+                        pattern = shape(target[:start] + PLACEHOLDER + target[stop:])
+                        hits[pattern].append((name, position))
+        least = max(len(set(samples)) / 2, 2)
+        return {
+            pattern: dict(pairs)
+            for pattern, pairs in hits.items()
+            if least <= len(pairs) and (shape is str or _one_to_one(pairs))
+        }
+
+
+def unwrap(names: Sequence[str], prefix: str) -> list[str]:
+    """What is left of each name without --prefix; "" where it does not apply."""
+    before, _, after = prefix.partition(PLACEHOLDER)
+    return [
+        name[len(before) : len(name) - len(after)].strip().lstrip("_.:-")
+        if name.startswith(before) and name.endswith(after)
+        else ""
+        for name in names
+    ]
+
+
+def _dotted(name: str) -> str:
+    return _NOT_IN_R.sub(".", name)
+
+
+def _loosely(pattern: str) -> str:
+    """Files lie in different folders, and carry accession or run numbers."""
+    before, _, after = pattern.partition(PLACEHOLDER)
+    return re.sub(r"\d+", "#", re.sub(r".*[/\\]", "…/", before) + PLACEHOLDER + after)
+
+
+def _one_to_one(pairs: list[tuple[str, int]]) -> bool:
+    return all(len(set(side)) == len(pairs) for side in zip(*pairs, strict=True))

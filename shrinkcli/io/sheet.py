@@ -1,0 +1,40 @@
+"""Sample sheets as columns of trimmed text."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Sequence
+
+from shrinkcli.errors import DataError
+from shrinkcli.io.grid import Grid, distinct
+from shrinkcli.io.numbers import NOT_AVAILABLE, WITH_COMMA
+from shrinkcli.log import listing
+
+_DECIMAL_COMMA = re.compile(WITH_COMMA)
+_WHOLE = re.compile(r"[-+]?\d+([eE][-+]?\d+)?")
+_THOUSANDS = re.compile(r"[-+]?([1-9]\d{0,2},\d{3}|\d+)")
+# Not "Na" or "Nan": sodium is a treatment, and Nan a name.
+_MISSING = frozenset(
+    {"NaN"} | {spelling for token in NOT_AVAILABLE for spelling in (token, token.upper())}
+)
+
+
+def sheet_text(grid: Grid, design_columns: Sequence[str]) -> dict[str, list[str]]:
+    """Every cell as written, since even "NA" can name a sample."""
+    labels = [grid.label(column) for column in range(len(grid.header))]
+    if repeated := [name for name in design_columns if labels.count(name) > 1]:
+        raise DataError(f"{grid.name} has several columns {listing(repeated)}. Rename all but one.")
+    columns = ([cell.strip() for cell in grid.text(column)] for column in range(len(labels)))
+    return dict(zip(distinct(labels), columns, strict=True))
+
+
+def sheet_values(cells: Iterable[str | None], delimiter: str | None = None) -> list[str | None]:
+    """None for missing cells, and decimal points for decimal commas."""
+    trimmed = ((cell or "").strip() for cell in cells)
+    values = [None if cell in _MISSING else cell for cell in trimmed]
+    present = [value for value in values if value]
+    numeric = all(_DECIMAL_COMMA.match(value) or _WHOLE.fullmatch(value) for value in present)
+    doubtful = delimiter != ";" and all(map(_THOUSANDS.fullmatch, present))
+    if numeric and not doubtful:
+        return [value and value.replace(",", ".") for value in values]
+    return values

@@ -1,0 +1,67 @@
+"""The usual names of columns, compared without case, spaces or punctuation."""
+
+from __future__ import annotations
+
+import re
+
+
+def key(name: str) -> str:
+    return re.sub(r"[\W_]+", "", name.casefold())
+
+
+def _keys(names: str) -> tuple[str, ...]:
+    return tuple(map(key, names.split()))
+
+
+# In order of preference.
+GENE = _keys(
+    "gene gene_id feature_id feature probe_id probe probe_set_id probe_set ID_REF protein_id "
+    "protein_ids protein protein_group transcript_id ensembl_gene_id ensembl_id id "
+    "gene_symbol symbol gene_name genes name identifier accession"
+)
+SAMPLE = _keys("sample sample_id sample_name samples id name array file file_name run")
+ID_NAMES = frozenset(GENE + SAMPLE + ("study",))
+
+_PER_GROUP = {
+    "mean": _keys("mean m avg"),
+    "variance": _keys("variance var"),
+    "sd": _keys("sd std stdev"),
+    "se": _keys("se sem"),
+    "n": _keys("n"),
+}
+# The first spelling of each role is its own name, which wins over the others.
+ROLES = {
+    "mean": _keys(
+        "mean logFC log2FC log2FoldChange log_fold_change lfc log_ratio log2_ratio effect "
+        "effect_size estimate coef coefficient beta diff difference mean_diff yi"
+    ),
+    "variance": _keys("variance var s2 sigma2 sample_variance vi"),
+    "se": _keys("se sem stderr std_error standard_error sei"),
+    "sd": _keys("sd std stdev std_dev standard_deviation"),
+    "df": _keys("df dof df_residual residual_df degrees_of_freedom"),
+    "n": _keys("n n_obs n_rep n_reps n_replicates replicates n_samples sample_size"),
+    "average": _keys("average AveExpr Amean avg_expr average_expression mean_expression logCPM"),
+    "contrast": _keys("contrast"),
+    "study": _keys("study study_id study_name trial slab"),
+    "mean_square": _keys("mean_square"),
+    "df_effect": _keys("df_effect"),
+    "variance_factor": _keys("variance_factor"),
+    "shrunk_variance": _keys("shrunk_variance"),
+} | {
+    f"{role}_{group}": tuple(spelling + group for spelling in names)
+    for role, names in _PER_GROUP.items()
+    for group in "12"
+}
+RESULTS = frozenset(
+    {"shrunk_variance", "shrunk_mean", "lower", "upper"}
+    | {"statistic", "p_value", "p_adjusted", "call", "note"}
+)
+# Carried under these names, a column would change how the output reads back.
+_CLAIMED = frozenset(
+    _keys("gene mean variance df average contrast mean_square df_effect variance_factor")
+    + ROLES["n"]
+)
+
+
+def is_reserved(name: str) -> bool:
+    return name in RESULTS or key(name) in _CLAIMED
