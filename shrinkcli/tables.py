@@ -71,5 +71,5 @@ class Result:
 def take(column: Column, rows: NDArray[np.integer[Any]]) -> Column:
     """The given rows of a column of either kind."""
     if isinstance(column, np.ndarray):
-        return column[rows]
+        return np.asarray(column[rows])
     return [column[row] for row in rows.tolist()]

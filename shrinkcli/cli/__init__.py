@@ -13,9 +13,9 @@ import click
 
 from shrinkcli._version import __version__
 from shrinkcli.errors import ShrinkError, UsageError
+from shrinkcli.settings import BLAS_THREAD_VARIABLES
 
 COMMANDS = ("test", "estimate", "summarize", "meta", "methods", "simulate", "compare", "merge")
-BLAS_THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 
 class _Commands(click.Group):

@@ -121,9 +121,9 @@ shrinkage = bundle(
     level,
 )
 
+debug = click.option("--debug", is_flag=True, expose_value=False, help="Show tracebacks.")
 messages = bundle(
-    click.option("-q", "--quiet", is_flag=True, help="Print only warnings and errors."),
-    click.option("--debug", is_flag=True, expose_value=False, help="Show tracebacks."),
+    click.option("-q", "--quiet", is_flag=True, help="Print only warnings and errors."), debug
 )
 
 output = bundle(
@@ -147,3 +147,4 @@ style = click.option(
     default="shrinkcli",
     help="Name the columns as limma does, for downstream tools.",
 )
+presentation = bundle(sort, style, report, multiqc)

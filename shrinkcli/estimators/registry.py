@@ -28,7 +28,7 @@ def plug_ins() -> tuple[tuple[Method, ...], tuple[str, ...]]:
             problems.append(f"{label} failed to load: {error}.")
             continue
         if not isinstance(method, Method):
-            problems.append(f"{label} is not a shrinkcli.plugin.Method.")
+            problems.append(f"{label} was not made by a function of shrinkcli.plugin.")
         elif method.name in {*ALIASES, *(known.name for known in (*BUILT_IN, *methods))}:
             problems.append(f"{label} is ignored: the name {method.name!r} is taken.")
         else:

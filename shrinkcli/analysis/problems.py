@@ -1,0 +1,216 @@
+"""Read the inputs, and turn them into one problem for each contrast."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import asdict, dataclass, replace
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from shrinkcli.design.build import build_designs
+from shrinkcli.design.linear import fill_with_median, fit_linear
+from shrinkcli.design.model import Design, Summary
+from shrinkcli.design.sheet import Sheet
+from shrinkcli.errors import DataError, UsageError
+from shrinkcli.inference import schemes
+from shrinkcli.log import Log
+from shrinkcli.settings import DesignRequest, Reading, pick
+from shrinkcli.tables import Bools, Columns, Experiment, GeneTable, Ints, take
+
+if TYPE_CHECKING:
+    from shrinkcli.io.source import Source
+
+LARGEST_VALUE = 1e150  # whose square still fits in a float
+
+
+@dataclass(frozen=True)
+class Inputs:
+    data: Source
+    samples: Source | None
+    contrasts: Source | None
+    reading: Reading
+    design: DesignRequest
+
+    @classmethod
+    def of(cls, options: Mapping[str, Any]) -> Inputs:
+        """From a command's options, by their names in the Python API."""
+        sources = options["data"], options["samples"], options["contrasts"]
+        return cls(*sources, pick(Reading, options), pick(DesignRequest, options))
+
+    @property
+    def is_matrix(self) -> bool:
+        side_files = self.samples is not None or self.contrasts is not None
+        return side_files or self.design != DesignRequest()
+
+    def options(self) -> dict[str, Any]:
+        return asdict(self.reading) | asdict(self.design)
+
+
+@dataclass(frozen=True)
+class Problem:
+    """One contrast: its genes, their summaries, and the way to resample them."""
+
+    label: str | None
+    description: str
+    genes: list[str]
+    carried: Columns
+    rows: Ints  # where the genes go in the output
+    summary: Summary
+    scheme: Callable[[Bools, int], schemes.Scheme]  # of the usable genes and the most resamples
+    experiment: Experiment | None = None
+
+
+def read_problems(inputs: Inputs, log: Log, resample: bool = False) -> Iterator[Problem]:
+    """Matrices are fitted one contrast at a time, to keep one set of residuals in memory."""
+    if inputs.is_matrix:
+        return _matrix_problems(inputs, log, resample)
+    reading = inputs.reading
+    for flag, given in (
+        ("--log2", reading.log2),
+        ("--prefix", reading.prefix),
+        ("--sample-column", reading.sample_column),
+    ):
+        if given:
+            raise UsageError(f"{flag} is for a matrix, which also needs --samples and --group.")
+    return table_problems(inputs.data, reading, log)
+
+
+def table_problems(source: Source, reading: Reading, log: Log) -> Iterator[Problem]:
+    from shrinkcli.io.gene_table import read_gene_table
+
+    table = read_gene_table(source, reading, log)
+    assert table.genes is not None
+    everyone = np.arange(len(table.genes))
+    groups: dict[str | None, Ints] = {None: everyone}
+    if table.contrast is not None:
+        code = {label: index for index, label in enumerate(dict.fromkeys(table.contrast))}
+        codes = np.array([code[label] for label in table.contrast])
+        groups = {label: everyone[codes == index] for label, index in code.items()}
+    for label, rows in groups.items():
+        summary = _table_summary(table, rows)
+        genes, carried = table.genes, table.carried
+        if len(groups) > 1:
+            genes = [genes[row] for row in rows.tolist()]
+            carried = {name: take(column, rows) for name, column in carried.items()}
+        scheme = partial(schemes.rotation, summary, reason="a gene table has no samples to permute")
+        yield Problem(label, f"gene table {table.name}", genes, carried, rows, summary, scheme)
+
+
+def _table_summary(table: GeneTable, rows: Ints) -> Summary:
+    assert table.df is not None
+    ones = np.ones(rows.size)
+    factor = (
+        ones if table.variance_factor is None else fill_with_median(table.variance_factor[rows])
+    )
+    mean = None if table.mean is None else table.mean[rows]
+    mean_square, df_effect = ones * np.nan, ones * np.nan
+    if mean is not None:
+        _check_magnitude(mean, table.name)
+        mean_square, df_effect = mean**2 / factor, ones
+    elif table.mean_square is not None and table.df_effect is not None:
+        df_effect = table.df_effect[rows]
+        mean_square = np.where(df_effect > 0, table.mean_square[rows] / factor, np.nan)
+    return Summary(
+        mean=mean,
+        mean_square=mean_square,
+        df_effect=df_effect,
+        variance=table.variance[rows] / factor,
+        df=table.df[rows],
+        factor=factor,
+        per_observation=table.variance_factor is not None,
+        average=None if table.average is None else table.average[rows],
+    )
+
+
+def _check_magnitude(values: Any, name: str) -> None:
+    extremes = np.fmax.reduce(values, axis=None), -np.fmin.reduce(values, axis=None)
+    if (largest := float(max(extremes))) > LARGEST_VALUE:
+        raise DataError(
+            f"{name} holds a value of size {largest:g}, too large to square. Rescale it."
+        )
+
+
+def _matrix_problems(inputs: Inputs, log: Log, resample: bool) -> Iterator[Problem]:
+    from shrinkcli.io.experiment import read_experiment
+
+    request, reading = inputs.design, inputs.reading
+    request.check(inputs.contrasts is not None, reading.unequal_variances)
+    if reading.n is not None or reading.df is not None:
+        raise UsageError("--n and --df are for gene tables; a matrix's df come from its design.")
+    experiment = read_experiment(
+        inputs.data,
+        inputs.samples,
+        reading,
+        log,
+        one_sample=request.one_sample,
+        design_columns=request.columns,
+    )
+    _check_magnitude(experiment.values, experiment.name)
+    everyone = np.arange(len(experiment.samples))
+    sheet = Sheet(experiment.sheet_name, experiment.samples, experiment.sheet, everyone, log)
+    if inputs.contrasts is None:
+        designs = build_designs(sheet, request, reading.unequal_variances)
+    else:
+        designs = list(_listed_designs(inputs.contrasts, sheet, request, reading))
+    genes = len(experiment.genes)
+    for index, design in enumerate(designs):
+        log.info(f"Design {design.label}: {design.description}.")
+        whole = design.samples.size == everyone.size
+        values = experiment.values if whole else experiment.values[:, design.samples]
+        yield Problem(
+            design.label,
+            design.description,
+            experiment.genes,
+            experiment.carried,
+            np.arange(index * genes, (index + 1) * genes),
+            *fit_design(values, design, resample),
+            experiment,
+        )
+
+
+def _listed_designs(
+    source: Source, sheet: Sheet, request: DesignRequest, reading: Reading
+) -> Iterator[Design]:
+    from shrinkcli.io.contrasts import read_contrasts
+
+    for row in read_contrasts(source, reading, sheet.log):
+        used = sheet
+        if row.exclude_column:
+            used = sheet.keep(
+                [c not in row.exclude_values for c in sheet.cells(row.exclude_column)]
+            )
+        given = (*request.block, *request.covariate, *request.random)
+        blocks = (*request.block, *(column for column in row.blocking if column not in given))
+        one = replace(
+            request, group=row.variable, contrast=((row.target, row.reference),), block=blocks
+        )
+        try:
+            one.check(False, reading.unequal_variances)
+            (design,) = build_designs(used, one, reading.unequal_variances)
+        except (DataError, UsageError) as error:
+            raise DataError(f"Contrast {row.id!r}: {error}") from error
+        yield replace(design, label=row.id)
+
+
+def fit_design(
+    values: Any, design: Design, resample: bool
+) -> tuple[Summary, Callable[[Bools, int], schemes.Scheme]]:
+    """The summary of a matrix, and the resampling scheme that is valid for its design."""
+    if design.unequal_variances:
+        from shrinkcli.design.welch import fit_welch
+
+        summary = fit_welch(values, design)[0]
+        reason = "groups with unequal variances are not exchangeable"
+        return summary, partial(schemes.rotation, summary, reason=reason)
+    if design.random:
+        from shrinkcli.design.mixed import fit_mixed
+
+        summary, subjects = fit_mixed(values, design)
+        if subjects is not None:
+            return summary, partial(schemes.subject_permutation, subjects, summary)
+        reason = "the random factors leave no whole subjects to exchange"
+        return summary, partial(schemes.rotation, summary, reason=reason)
+    summary, residuals = fit_linear(values, design, relabel=resample)
+    return summary, partial(schemes.permutation, design, summary, residuals)

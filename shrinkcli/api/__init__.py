@@ -1,0 +1,1 @@
+"""The Python API: DataFrames or paths in, a DataFrame out."""

@@ -1,0 +1,48 @@
+"""`shrinkcli estimate`."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import click
+
+from shrinkcli.cli import delivery, options
+from shrinkcli.settings import Analysis, Execution, pick
+
+
+@click.command("estimate", short_help="Shrunk variances, shrunk means and intervals.")
+@click.argument("data", metavar="INPUT", type=options.FILE)
+@options.output
+@options.matrix
+@options.gene_table
+@options.any_file
+@options.shrinkage
+@click.option(
+    "--fit-on",
+    type=options.FILE,
+    metavar="REFERENCE",
+    help="Fit the variance estimator on this gene table, and apply it to INPUT.",
+)
+@options.threads
+@options.report
+@options.multiqc
+@options.messages
+def command(**given: Any) -> None:
+    """Shrink the variances and means of INPUT, a gene table or a matrix, with no test.
+
+    \b
+    Examples:
+      shrinkcli estimate genes.csv -o estimates.tsv
+      zcat genes.tsv.gz | shrinkcli estimate - --method f-ebv | head
+      shrinkcli estimate pilot.csv --fit-on large-study.csv --method npmle
+    """
+    from shrinkcli.analysis.estimation import estimate
+    from shrinkcli.analysis.problems import Inputs
+    from shrinkcli.execution.runner import limited_threads
+
+    log = delivery.start(
+        given, (given[name] for name in ("data", "samples", "contrasts", "fit_on"))
+    )
+    with limited_threads(pick(Execution, given)):
+        result = estimate(Inputs.of(given), pick(Analysis, given), log, given["fit_on"])
+    delivery.deliver(result, given, log)

@@ -1,0 +1,35 @@
+"""`shrinkcli summarize`."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import click
+
+from shrinkcli.cli import delivery, options
+from shrinkcli.settings import Execution, pick
+
+
+@click.command("summarize", short_help="A matrix and its sample sheet to a gene table.")
+@click.argument("data", metavar="MATRIX", type=options.FILE)
+@options.output
+@options.matrix
+@options.any_file
+@options.threads
+@options.messages
+def command(**given: Any) -> None:
+    """Fit a design to every gene of MATRIX, and write each one's effect, variance and df.
+
+    \b
+    Examples:
+      shrinkcli summarize matrix.tsv --samples sheet.tsv --group class -o genes.tsv
+      shrinkcli summarize matrix.tsv --samples sheet.tsv --group strain --random mouse
+    """
+    from shrinkcli.analysis.estimation import summarize
+    from shrinkcli.analysis.problems import Inputs
+    from shrinkcli.execution.runner import limited_threads
+
+    log = delivery.start(given, (given["data"], given["samples"], given["contrasts"]))
+    with limited_threads(pick(Execution, given)):
+        result = summarize(Inputs.of(given), log)
+    delivery.deliver(result, given, log)

@@ -1,0 +1,85 @@
+"""`shrinkcli test`."""
+
+from __future__ import annotations
+
+import sys
+from typing import Any
+
+import click
+
+from shrinkcli.cli import delivery, options
+from shrinkcli.errors import UsageError
+from shrinkcli.settings import Analysis, Execution, pick
+
+
+def _shard(
+    _ctx: click.Context, _param: click.Parameter, text: str | None
+) -> tuple[int, int] | None:
+    if text is None:
+        return None
+    index, _, count = text.partition("/")
+    if not (index.isdecimal() and count.isdecimal() and 1 <= int(index) <= int(count)):
+        raise click.BadParameter(f"give I/N with I from 1 to N, such as 3/8, not {text!r}.")
+    return int(index), int(count)
+
+
+@click.command("test", short_help="Estimates, F-like statistics, p-values and BH calls.")
+@click.argument("data", metavar="INPUT", type=options.FILE)
+@options.output
+@options.matrix
+@options.gene_table
+@options.any_file
+@options.shrinkage
+@options.defaulted(
+    "--null", "Where p-values come from.", type=click.Choice(["permutation", "model"])
+)
+@options.defaulted("--permutations", "All are enumerated if there are no more.", metavar="N")
+@options.defaulted(
+    "--pool-quantile", "Genes with a plain F above this quantile stay out of the null.", metavar="Q"
+)
+@options.seed
+@options.fdr
+@options.threads
+@click.option("--shard", metavar="I/N", callback=_shard, help="Do part I of N, for `merge`.")
+@click.option("--scheduler", metavar="ADDRESS_OR_FILE", help="Permute on a Dask cluster.")
+@options.presentation
+@options.messages
+def command(**given: Any) -> None:
+    """Test every gene of INPUT: a gene table, or a matrix with a sample sheet (- is stdin).
+
+    \b
+    Examples:
+      shrinkcli test genes.csv -o results.parquet
+      shrinkcli test matrix.tsv --samples sheet.tsv --group class --contrast AML ALL \\
+          -o results.tsv --report report.html
+      shrinkcli test matrix.tsv --samples sheet.tsv --group treatment --block patient
+      shrinkcli test matrix.tsv --samples sheet.tsv --group class --method smyth --null model
+    """
+    from shrinkcli.analysis import testing
+    from shrinkcli.analysis.problems import Inputs
+
+    inputs, settings = Inputs.of(given), pick(Analysis, given)
+    progress = sys.stderr.isatty() and not given["quiet"]
+    execution = pick(Execution, given | {"progress": progress})
+    sources = given["data"], given["samples"], given["contrasts"]
+    if settings.null == "model" and (given["shard"] or given["scheduler"]):
+        raise UsageError("--shard and --scheduler share out permutations; --null model has none.")
+    if given["shard"] is None:
+        log = delivery.start(given, sources)
+        delivery.deliver(testing.run_test(inputs, settings, execution, log), given, log)
+        return
+
+    from shrinkcli.analysis import shards
+    from shrinkcli.io.output import atomic_output, check_outputs
+
+    if not given["output"]:
+        raise UsageError("--shard needs -o FILE, such as -o part1.shard.")
+    for name in (*delivery.SIDE_OUTPUTS, "sort", "style"):
+        if given[name] not in (None, False, "shrinkcli"):
+            raise UsageError(f"A shard has no p-values yet: give --{name} to `shrinkcli merge`.")
+    check_outputs(None, [given["output"]], [path for path in sources if path])
+    log = delivery.stderr_log(given["quiet"])
+    sections = testing.observe(inputs, settings, execution, log, given["shard"])
+    with atomic_output(given["output"]) as stream:
+        recorded = testing.recorded_options(inputs, settings)
+        stream.write(shards.encode(sections, recorded, given["shard"], log))

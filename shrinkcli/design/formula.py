@@ -1,0 +1,123 @@
+"""Fixed designs from a Wilkinson formula, through formulaic."""
+
+from __future__ import annotations
+
+import warnings
+from typing import Any
+
+import formulaic
+import numpy as np
+import pandas as pd
+
+from shrinkcli.design.build import Terms
+from shrinkcli.design.model import indicators, rank
+from shrinkcli.design.sheet import Sheet, suggestion
+from shrinkcli.errors import DataError, UsageError
+from shrinkcli.log import listing
+
+
+def _first_line(error: Exception) -> str:
+    return (str(error).splitlines() or [type(error).__name__])[0].rstrip(".")
+
+
+def _parse(formula: str) -> Any:
+    text = formula.strip()
+    if "~" in text[1:]:
+        raise UsageError(
+            f"--formula takes only a right-hand side, such as '~ a + b', not {text!r}."
+        )
+    try:
+        parsed = formulaic.Formula(text.removeprefix("~"))
+    except (formulaic.errors.FormulaicError, SyntaxError) as error:
+        raise UsageError(f"Cannot read --formula {formula!r}: {_first_line(error)}.") from error
+    if "|" in text and not isinstance(parsed, formulaic.SimpleFormula):
+        raise UsageError("--formula holds fixed terms only. Give random factors with --random.")
+    return parsed
+
+
+def formula_columns(formula: str, sheet: Sheet) -> list[str]:
+    parsed = _parse(formula)
+    # A bare name is a column even if formulaic would read it as a function or an attribute.
+    names = {f.expr for term in parsed for f in term.factors if f.eval_method.value == "lookup"}
+    inside = {str(name) for name in parsed.required_variables}
+    return sorted(names | (inside & set(sheet.columns)))
+
+
+def _key(term: str) -> frozenset[str]:
+    """`b : a`, `a:b` and `C(a):b` name one term."""
+    parts = (part.strip() for part in term.replace("`", "").split(":"))
+    return frozenset(p[2:-1] if p.startswith("C(") and p.endswith(")") else p for p in parts)
+
+
+def formula_terms(formula: str, term: str | None, sheet: Sheet) -> Terms:
+    matrix = _model_matrix(formula, sheet)
+    values = np.asarray(matrix, dtype=np.float64)
+    if not np.isfinite(values).all():
+        raise DataError(f"{sheet.name}: --formula {formula!r} gives missing or infinite values.")
+    terms = {str(t): values[:, list(at)] for t, at in matrix.model_spec.term_indices.items()}
+    offered = [name for name in terms if name != "1"]
+    chosen = [name for name in offered if term is None or _key(name) == _key(term)]
+    if len(chosen) != 1:
+        problem = (
+            "Name the term to test with --term."
+            if term is None
+            else (f"--formula has no term {term!r}.{suggestion(term, offered)}")
+        )
+        raise UsageError(f"{problem} Its terms: {listing(offered, 20)}.")
+    name = chosen[0]
+    tested = terms.pop(name)
+    if not tested.size:
+        raise DataError(f"{sheet.name}: {name!r} has one level among the samples in use.")
+    if above := [other for other in terms if _key(name) < _key(other)]:
+        sheet.log.warn(
+            f"{name!r} also occurs in {listing(above)}, so it is tested where the other factors "
+            "are at their first level (or 0), not on average."
+        )
+    nuisance = {"" if other == "1" else other: part for other, part in terms.items()}
+    fixed = np.hstack([values[:, :0], *nuisance.values()])
+    if rank(fixed, np.ones((len(fixed), 1))) > rank(fixed):
+        sheet.log.warn(
+            f"--formula has no intercept beside {name!r}, so the test is against zero expression, "
+            "not of a difference. Unless the values are log ratios, remove the 0 or -1."
+        )
+    factors = {}
+    for column in formula_columns(formula, sheet):
+        codes = sheet.factor(column)[1]
+        if rank(fixed, indicators(codes)) == rank(fixed):
+            factors[repr(column)] = codes
+    at = next(at for t, at in matrix.model_spec.term_indices.items() if str(t) == name)
+    coefficients = listing(matrix.columns[list(at)])
+    description = f"{coefficients} in {formula.strip()} over {len(values)} samples"
+    return Terms(name, description, name, tested, nuisance, factors)
+
+
+def _model_matrix(formula: str, sheet: Sheet) -> Any:
+    data: dict[str, Any] = {}
+    for column in formula_columns(formula, sheet):
+        if sheet.is_numeric(column):
+            data[column] = sheet.numbers(column, "")
+            _warn_if_labels(sheet, column, formula)
+        else:
+            levels, codes = sheet.factor(column)
+            data[column] = pd.Categorical.from_codes(codes.tolist(), pd.Index(levels))
+    frame = pd.DataFrame(data, index=range(sheet.rows.size))
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # values that are not finite are reported by us
+            return _parse(formula).get_model_matrix(frame, na_action="ignore")
+    except Exception as error:  # a formula is an expression, and can raise anything
+        raise DataError(
+            f"{sheet.name}: cannot build --formula {formula!r}: {_first_line(error)}. "
+            f"The columns: {listing(sheet.columns, 40)}."
+        ) from error
+
+
+def _warn_if_labels(sheet: Sheet, column: str, formula: str) -> None:
+    """Batches and pairs are often numbered 1, 2, 3, and a slope on those numbers is a mistake."""
+    values = np.unique(sheet.numbers(column, ""))
+    consecutive = values.size > 2 and values[0] in (0, 1) and (np.diff(values) == 1).all()
+    if consecutive and f"C({column}" not in formula.replace("`", ""):
+        sheet.log.warn(
+            f"Column {column!r} holds the numbers {values[0]:g} to {values[-1]:g}, and --formula "
+            f"fits a slope on them. If they are labels, write C({column})."
+        )

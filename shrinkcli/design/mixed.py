@@ -1,0 +1,168 @@
+"""Tong & Wang's mixed model (11)–(12): generalised least squares at each gene's REML fit.
+
+The variance that is shrunk is that of the tested effect, not the residual's: σ² times the factor
+by which the random effects inflate the least-squares variance.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from shrinkcli.design import reml
+from shrinkcli.design.linear import Matrix, Residuals, WeightedBasis, chunks, fit_linear, row_dot
+from shrinkcli.design.model import Design, Summary, constant_within, indicators
+from shrinkcli.tables import Floats
+
+
+@dataclass(frozen=True)
+class Subjects:
+    """The same question asked of subject means, which can be relabelled whole."""
+
+    design: Design
+    summary: Summary
+    residuals: Residuals
+    within_squares: Floats
+    within_df: Floats
+
+
+@dataclass(frozen=True)
+class _Chunk:
+    mean: Floats
+    mean_square: Floats
+    error_variance: Floats
+    inflation: Floats
+    df: Floats
+    ratio: Floats
+    adjusted: Floats  # the data less the fitted nuisance
+    within_squares: Floats
+    within_df: Floats
+
+
+def fit_mixed(values: Matrix, design: Design) -> tuple[Summary, Subjects | None]:
+    """The subjects are given when there is one random factor and the test is between its levels."""
+    plain = fit_linear(values, design, relabel=False)[0]
+    fittable = np.flatnonzero(plain.variance > 0)
+    if not fittable.size:
+        return plain, None
+    members = np.hstack([indicators(codes) for codes in design.random.values()])
+    has_gaps = np.isnan(values).any()
+    dense = members.shape[1] ** 2 if has_gaps or len(design.random) > 1 else 0
+    width = dense + design.samples.size * (design.nuisance.shape[1] + design.df_effect)
+    fits = [
+        _fit_chunk(values[fittable[rows]], design, members)
+        for rows in chunks(fittable.size, width, 1_000_000)
+    ]
+
+    def gathered(name: str, otherwise: Matrix) -> Floats:
+        result = np.array(otherwise, dtype=np.float64)
+        result[fittable] = np.concatenate([getattr(fit, name) for fit in fits])
+        return result
+
+    genes, unfitted = len(values), np.zeros(len(values))
+    inflation = gathered("inflation", unfitted + 1)
+    error_variance = gathered("error_variance", plain.variance)
+    ratio = gathered("ratio", np.zeros((genes, len(design.random))))
+    inestimable = plain.mean_square * 0
+    summary = replace(
+        plain,
+        mean=None if plain.mean is None else gathered("mean", plain.mean) + inestimable,
+        mean_square=gathered("mean_square", plain.mean_square) + inestimable,
+        variance=error_variance * inflation,
+        df=gathered("df", plain.df),
+        components={
+            **{f"component_{n}": ratio[:, k] * error_variance for k, n in enumerate(design.random)},
+            "residual_component": error_variance,
+        },
+    )
+    subject = next(iter(design.random.values()))
+    if len(design.random) > 1 or not constant_within(design.tested, subject).all():
+        return summary, None
+
+    count = ~np.isnan(values) @ members
+    means = np.nan_to_num(gathered("adjusted", values)) @ members / np.where(count, count, np.nan)
+    between = _between_subjects(design)
+    if np.ptp(count) == 0:
+        by_subject = fit_linear(means * np.sqrt(count), between)
+    else:
+        by_subject = fit_linear(means, between, inflation[:, None] * count / (1 + ratio * count))
+    df = by_subject[0].df
+    summary = replace(summary, df=df, variance=np.where(df > 0, summary.variance, np.nan))
+    within = gathered("within_squares", unfitted), gathered("within_df", unfitted)
+    return summary, Subjects(between, *by_subject, *within)
+
+
+def _between_subjects(design: Design) -> Design:
+    (subject,) = design.random.values()
+    first = np.unique(subject, return_index=True)[1]
+    nuisance = design.nuisance[:, constant_within(design.nuisance, subject)][first]
+    if design.factors:  # a factor that varies within subjects still holds the intercept
+        nuisance = np.hstack([nuisance, np.ones((first.size, 1))])
+    factors = {
+        name: codes[first]
+        for name, codes in design.factors.items()
+        if constant_within(indicators(codes), subject).all()
+    }
+    return Design(design.label, "", first, design.tested[first], nuisance, factors)
+
+
+def _fit_chunk(matrix: Matrix, design: Design, members: Floats) -> _Chunk:
+    present = ~np.isnan(matrix)
+    values = np.where(present, matrix, 0).astype(np.float64, order="C")
+    # Without gaps one basis serves all genes, and broadcasts.
+    weight = np.ascontiguousarray(present[:1] if present.all() else present, dtype=np.float64)
+    basis = WeightedBasis.of(weight, design, absorb=False).extended(design.tested)
+    vectors = np.stack(basis.vectors, axis=1) * weight[:, None, :]
+    coefficient = (vectors @ values[:, :, None])[:, :, 0]
+    residual = values - (coefficient[:, None, :] @ vectors)[:, 0]
+    length = np.sqrt(row_dot(residual, residual))
+    df = np.broadcast_to(weight.sum(axis=1) - basis.rank, length.shape)
+
+    s = np.swapaxes(vectors @ members, 1, 2)
+    a = (members.T * weight[:, None, :]) @ members - s @ np.swapaxes(s, 1, 2)
+    u = residual @ members / length[:, None]
+    likelihood: reml.Likelihood
+    within_share = within_df = np.zeros(length.shape)
+    if len(design.random) == 1:
+        likelihood = single = reml.OneFactor.of(a, u, s)
+        between = single.eigenvalue > 0
+        within_share = 1 - (single.u**2 / np.where(between, single.eigenvalue, 1)).sum(axis=1)
+        within_df = df - between.sum(axis=1)
+    else:
+        sizes = [codes.max() + 1 for codes in design.random.values()]
+        membership = indicators(np.repeat(np.arange(len(sizes)), sizes))
+        a = np.broadcast_to(a, (len(u), *a.shape[1:]))
+        likelihood = reml.SeveralFactors(a, u, s, membership)
+
+    ratio = reml.best_ratios(likelihood, df)
+    state = likelihood.state(np.arange(len(u)), ratio)
+    shift, extra, response = likelihood.solve(ratio)
+    shift *= length[:, None]
+    q = design.df_effect
+    effect = (coefficient + shift)[:, -q:]
+    covariance = np.eye(q) + extra[:, -q:, -q:]
+    precision = np.linalg.inv(covariance)
+    inflation = np.exp(np.linalg.slogdet(covariance)[1] / q)
+
+    # Satterthwaite: the variance of the log of the effect's estimated variance is 2/df.
+    response = response[:, :, -q:]
+    growth = ((response @ precision) * response).sum(axis=2) @ likelihood.membership / q
+    slope = (growth - state.trace / df[:, None])[:, :, None]
+    spread = 2 / df + (slope * np.linalg.solve(state.information(df), slope)).sum(axis=(1, 2))
+
+    triangle = vectors[:, -q:] @ design.tested
+    triangle += np.eye(q) * (np.diagonal(triangle, axis1=1, axis2=2) == 0)[:, None, :]
+    slopes = (np.linalg.inv(triangle) @ effect[:, :, None])[:, :, 0]
+    adjusted = residual - (shift[:, None, :] @ vectors)[:, 0] + slopes @ design.tested.T
+    return _Chunk(
+        mean=slopes[:, 0],
+        mean_square=row_dot(effect, (precision @ effect[:, :, None])[:, :, 0]) * inflation / q,
+        error_variance=length**2 * state.squares / df,
+        inflation=inflation,
+        df=np.round(2 / spread, 4),
+        ratio=ratio,
+        adjusted=np.where(present, adjusted, np.nan),
+        within_squares=length**2 * np.maximum(within_share, 0),
+        within_df=within_df,
+    )

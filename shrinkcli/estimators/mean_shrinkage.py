@@ -1,0 +1,92 @@
+"""Apply a mean estimator to real genes, with the variances that it asks for."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from shrinkcli.errors import DataError
+from shrinkcli.estimators import registry
+from shrinkcli.estimators.mean.base import Effects, MeanFit
+from shrinkcli.estimators.method import Choice
+from shrinkcli.estimators.shrinkage import GeneVariances, Shrinkage, shrink
+from shrinkcli.tables import Floats
+
+LEAST_GENES_FOR_AUTO = 200  # with fewer the fitted prior is too noisy for intervals to hold
+
+
+@dataclass(frozen=True)
+class ShrunkMeans:
+    choice: Choice
+    estimate: Floats
+    lower: Floats
+    upper: Floats
+    hyperparameters: dict[str, Any]
+
+
+def shrink_means(
+    choice: Choice,
+    mean: Floats,
+    factor: Floats,
+    shrinkage: Shrinkage,
+    level: float,
+    reference: GeneVariances | None = None,
+) -> ShrunkMeans:
+    """`factor` turns the variances of `shrinkage` into those of `mean`.
+
+    Genes without a mean or a variance of their own get NaN.
+    """
+    genes = shrinkage.genes
+    rows = genes.usable & ~np.isnan(mean)
+    count = int(rows.sum())
+    if choice.method.name == "auto":
+        choice = registry.choose("mean", "adaptive" if count >= LEAST_GENES_FOR_AUTO else "none")
+    columns = np.full((3, mean.size), np.nan)
+    if choice.method.name == "none":
+        columns[0] = mean
+        if not count:
+            return ShrunkMeans(choice, columns[0], columns[1], columns[2], {})
+    if count < choice.method.least_genes:
+        raise DataError(
+            f"Mean method {choice.method.name!r} needs at least {choice.method.least_genes} genes "
+            f"with a mean and a positive variance, not {count}. Use --mean-method none."
+        )
+    unit = float(np.sqrt(np.median((genes.variance * factor)[rows])))
+    to_units = factor[rows] / unit**2
+
+    def in_units(found: tuple[Floats, Floats] | None) -> tuple[Floats, Floats]:
+        variance, df = found or (genes.variance, genes.df)
+        return variance[rows] * to_units, df[rows]
+
+    def refit(name: str, on: GeneVariances) -> Shrinkage:
+        return shrink(registry.choose("variance", name), on, "estimate", reference)
+
+    def moderated() -> tuple[Floats, Floats]:
+        own = shrinkage.posterior() if shrinkage.fit.has_prior else None
+        return in_units(own or refit("auto", genes).posterior())
+
+    def shrunk_by(name: str, df: Floats) -> Floats:
+        assumed = genes.df.copy()
+        assumed[rows] = df
+        return np.asarray(refit(name, replace(genes, df=assumed)).variance[rows] * to_units)
+
+    fit: MeanFit = choice.fit(
+        Effects(
+            mean[rows] / unit,
+            *in_units(None),
+            level=level,
+            for_interval=lambda: in_units(shrinkage.posterior()),
+            moderated=moderated,
+            shrunk_by=shrunk_by,
+        )
+    )
+    columns[:, rows] = unit * np.array([fit.estimate, fit.lower, fit.upper])
+    if choice.method.name == "none":
+        columns[0] = mean  # to the last digit
+    fitted = {
+        name: value * unit if name in fit.in_effect_units else value
+        for name, value in fit.hyperparameters.items()
+    }
+    return ShrunkMeans(choice, columns[0], columns[1], columns[2], fitted)

@@ -1,0 +1,178 @@
+"""Apply a variance estimator to real genes: some unusable, perhaps with a trend or a reference."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from shrinkcli.errors import DataError
+from shrinkcli.estimators import registry
+from shrinkcli.estimators.method import Choice
+from shrinkcli.estimators.variance import trend
+from shrinkcli.estimators.variance.auto import Purpose, resolve
+from shrinkcli.estimators.variance.base import Degrees, Fit, Variances
+from shrinkcli.estimators.variance.plain import Unshrunk
+from shrinkcli.tables import Bools, Floats, PriorCurve
+
+NO_DF = 1e-10  # stands for 0 df, at which the posterior is the prior
+
+
+@dataclass(frozen=True)
+class GeneVariances:
+    """Variances on a scale where genes are comparable: that of one observation, if known."""
+
+    variance: Floats
+    df: Floats
+    average: Floats | None = None  # asks for a trend; present for every usable gene
+
+    @property
+    def usable(self) -> Bools:
+        return (self.variance > 0) & (self.df > 0)
+
+
+@dataclass(frozen=True)
+class Shrinker:
+    """The whole procedure, refitted on each row of a block of permuted variances."""
+
+    choice: Choice
+    df: Degrees
+    basis: Floats | None
+
+    def __call__(self, variances: Floats) -> Floats:
+        data = Variances.of(variances, self.df)
+        if self.basis is None:
+            return self._shrink(data)
+        data, curve = trend.divide_out(data, self.basis, trend.coefficients(data, self.basis))
+        curve *= self._shrink(data)
+        return curve
+
+    def _shrink(self, data: Variances) -> Floats:
+        fit: Fit = self.choice.fit(data)
+        return fit.shrink(data)
+
+
+@dataclass(frozen=True)
+class _Part:
+    """Some of the genes, as the fit sees them."""
+
+    genes: Bools
+    data: Variances
+    curve: Floats | float
+
+
+@dataclass(frozen=True)
+class Shrinkage:
+    """A fit and its estimates for every gene.
+
+    A gene with no variance of its own gets what the other genes suggest, which is the prior where
+    there is one; `sample` leaves it as it is.
+    """
+
+    genes: GeneVariances
+    variance: Floats
+    shrinker: Shrinker
+    fit: Fit
+    parts: list[_Part]
+
+    @property
+    def choice(self) -> Choice:
+        return self.shrinker.choice
+
+    def null_tail(self, mean_square: Floats, df_effect: Floats) -> Floats:
+        tail = np.full(self.variance.shape, np.nan)
+        for part in self.parts:
+            relative = mean_square[part.genes] / part.curve
+            tail[part.genes] = self.fit.null_tail(part.data, relative, df_effect[part.genes])
+        return tail
+
+    def posterior(self) -> tuple[Floats, Floats] | None:
+        """Each gene's 1/E[σ⁻²] and its df, where the method defines them."""
+        scale, df = np.full((2, self.variance.size), np.nan)
+        for part in self.parts:
+            found = self.fit.posterior(part.data)
+            if found is None:
+                return None
+            scale[part.genes], df[part.genes] = found[0] * part.curve, found[1]
+        return scale, df
+
+    def hyperparameters(self) -> dict[str, Any]:
+        fitted = self.fit.hyperparameters()
+        if self.shrinker.basis is not None:
+            fitted["trend_parameters"] = self.shrinker.basis.shape[1]
+        return fitted
+
+    def warnings(self) -> list[str]:
+        return self.fit.warnings(self.parts[0].data)
+
+    def prior_curve(self, factor: float) -> PriorCurve | None:
+        curve = self.fit.prior_curve()
+        level = factor * float(np.median(self.parts[0].curve))
+        return curve and PriorCurve(curve.variance * level, curve.mass)
+
+
+def shrink(
+    choice: Choice,
+    genes: GeneVariances,
+    purpose: Purpose = "estimate",
+    reference: GeneVariances | None = None,
+) -> Shrinkage:
+    """Fit on the usable genes of `reference`, by default the genes themselves."""
+    source = reference or genes
+    if not (genes.usable.any() and source.usable.any()):
+        raise DataError(
+            "No gene has a positive variance on more than 0 degrees of freedom, so there is "
+            "nothing to shrink. Variances need replicates."
+        )
+    fitted_on = Variances.of(source.variance[source.usable], Degrees.of(source.df[source.usable]))
+    spline, basis, coefficients = None, None, np.zeros(0)
+    if source.average is not None:
+        spline = trend.Spline.through(source.average[source.usable])
+        basis = spline.basis(source.average[source.usable])
+        coefficients = trend.coefficients(fitted_on, basis)
+
+    def part(rows: Bools, data: Variances) -> _Part:
+        if spline is None or genes.average is None:
+            return _Part(rows, data, 1.0)
+        data, curve = trend.divide_out(data, spline.basis(genes.average[rows]), coefficients)
+        return _Part(rows, data, curve[0])
+
+    usable = genes.usable
+    if reference is None:
+        parts = [part(usable, fitted_on)]
+        fitted_on = parts[0].data
+    else:
+        parts = [part(usable, Variances.of(genes.variance[usable], Degrees.of(genes.df[usable])))]
+        if basis is not None:
+            fitted_on, _ = trend.divide_out(fitted_on, basis, coefficients)
+
+    choice = resolve(choice, fitted_on, purpose)
+    fit: Fit = choice.fit(fitted_on)
+    variance = np.full(usable.shape, np.nan)
+    relative = fit.shrink(parts[0].data)[0]
+    variance[usable] = relative * parts[0].curve
+
+    rest = ~usable if genes.average is None else ~usable & ~np.isnan(genes.average)
+    if isinstance(fit, Unshrunk):
+        variance = genes.variance
+    elif rest.any():
+        count, typical = int(rest.sum()), float(np.exp(np.log(relative).mean()))
+        level = typical * float(np.median(parts[0].curve))
+        others = part(rest, Variances.of(np.full(count, level), Degrees.of(np.full(count, NO_DF))))
+        variance[rest] = (fit.shrink(others.data)[0] if fit.has_prior else typical) * others.curve
+        if fit.has_prior:
+            parts.append(others)
+    return Shrinkage(genes, variance, Shrinker(choice, fitted_on.df, basis), fit, parts)
+
+
+def shrink_table(
+    variance: Floats, df: Floats, factor: Floats | None = None, method: str = "auto"
+) -> Floats:
+    """Shrunk variances on the scale of `variance`; NaN for genes with none of their own."""
+    scale = np.ones(1) if factor is None else factor
+    genes = GeneVariances(variance / scale, np.broadcast_to(df, variance.shape))
+    if not genes.usable.any():
+        return np.full(variance.shape, np.nan)
+    shrunk = shrink(registry.choose("variance", method), genes).variance
+    return np.where(genes.usable, shrunk * scale, np.nan)

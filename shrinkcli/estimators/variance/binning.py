@@ -1,0 +1,49 @@
+"""Linear binning of genes by log variance and df, so that a costly rule runs on a few nodes."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from shrinkcli.estimators.variance.base import Variances
+from shrinkcli.tables import Floats, Ints
+
+
+@dataclass(frozen=True)
+class Binned:
+    """The occupied nodes of a lattice. Each gene is split between the nodes around it."""
+
+    log: Floats
+    df_class: Ints
+    class_df: Floats
+    share: Floats
+    corners: list[tuple[Ints, Floats]]  # per gene: a cell of the lattice, and its weight there
+    cells: Ints
+
+    @classmethod
+    def of(cls, data: Variances, origin: float, step: float) -> Binned:
+        position = (data.log[0] - origin) / step
+        left = np.floor(position)
+        right_weight = position - left
+        first = left.min()
+        width = int(left.max() - first) + 2
+        cell = (left - first).astype(np.int64) + data.df.below * width
+        corners = [(cell, 1 - right_weight), (cell + 1, right_weight)]
+        if (above := data.df.above).any():
+            corners = [
+                corner
+                for at, weight in corners
+                for corner in ((at, weight * (1 - above)), (at + width, weight * above))
+            ]
+        size = (data.df.classes.size + 1) * width
+        mass = np.sum([np.bincount(at, weight, size) for at, weight in corners], axis=0)
+        cells = np.flatnonzero(mass)
+        log = origin + step * (cells % width + first)
+        return cls(log, cells // width, data.df.classes, mass[cells] / data.genes, corners, cells)
+
+    def interpolate(self, at_nodes: Floats) -> Floats:
+        """From values at the nodes to values at the genes."""
+        table = np.zeros(int(self.corners[-1][0].max()) + 1)
+        table[self.cells] = at_nodes
+        return np.asarray(sum(table[at] * weight for at, weight in self.corners))

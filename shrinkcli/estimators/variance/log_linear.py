@@ -1,0 +1,67 @@
+"""Estimators that are linear in log s²: Cui et al.'s, its modified form, and Zhao's."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from shrinkcli.estimators.variance.base import Fit, Variances
+from shrinkcli.tables import Floats, PriorCurve
+
+
+@dataclass(frozen=True)
+class LogNormal(Fit):
+    """log σ² ~ N(centre, spread), with log s² taken as normal around log σ² + bias.
+
+    A gene keeps the weight M = spread / (spread + Var log χ²), which gives the estimate
+    exp(M·(log s² − bias) + (1 − M)·centre).
+    """
+
+    centre: Floats
+    spread: Floats
+    form: Literal["median", "mean", "uncorrected"]
+    has_prior = True
+
+    def shrink(self, data: Variances) -> Floats:
+        weight = self.spread / (self.spread + data.df.noise)
+        offset = (1 - weight) * self.centre
+        if self.form != "uncorrected":
+            offset = offset - weight * data.df.bias
+        if self.form == "mean":
+            offset = offset + weight * data.df.noise / 2
+        estimate: Floats = weight * data.log
+        estimate += offset
+        return np.exp(estimate, out=estimate)
+
+    def hyperparameters(self) -> dict[str, Any]:
+        return {"log_mean": self.centre.item(), "log_variance": self.spread.item()}
+
+    def prior_curve(self) -> PriorCurve:
+        z = np.linspace(-4, 4, 161) if self.spread.item() else np.zeros(1)
+        density = np.exp(-(z**2) / 2)
+        points = np.exp(self.centre.item() + np.sqrt(self.spread.item()) * z)
+        return PriorCurve(points, density / density.sum())
+
+
+def _moments(data: Variances, divisor: int) -> tuple[Floats, Floats]:
+    centre, squares = data.log_moments()
+    # With three genes James-Stein does not shrink, which is an infinite spread.
+    spread = squares / divisor if divisor else np.full_like(squares, 1e100)
+    return centre, np.maximum(spread - data.df.noise.mean(), 0)
+
+
+def cui(data: Variances) -> Fit:
+    """Tong & Wang (1). With equal df, M = (1 − (G − 3)·Var log χ² / Σ(l − l̄)²)₊."""
+    return LogNormal(*_moments(data, data.genes - 3), "median")
+
+
+def cui_modified(data: Variances) -> Fit:
+    """Tong & Wang (3): s² is unbiased as it is, so only the pooled part is corrected."""
+    return LogNormal(*_moments(data, data.genes - 3), "uncorrected")
+
+
+def lognormal(data: Variances, form: Literal["median", "mean"]) -> Fit:
+    """Zhao (7), (8) and (10), with moment estimates of the prior."""
+    return LogNormal(*_moments(data, data.genes), form)

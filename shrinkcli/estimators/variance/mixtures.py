@@ -1,0 +1,181 @@
+"""Priors that are mixtures of inverse gammas, with weights fitted by maximum likelihood.
+
+`npmle` mixes narrow components at many scales; `mixture` mixes many widths around one mode.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from shrinkcli.estimators.numerics import log_sum_exp, mixing_weights, peak
+from shrinkcli.estimators.variance import losses
+from shrinkcli.estimators.variance.base import Fit, Variances, f_tail, log_noise, row_by_row
+from shrinkcli.estimators.variance.binning import Binned
+from shrinkcli.estimators.variance.smyth import df_with_log_noise, mixture_curve
+from shrinkcli.tables import Floats, Ints, PriorCurve
+
+POINT_MASS_DF = 1e6
+MOST_COMPONENTS = 64
+VARIANCE_MODE_DF = np.array([0.5, 1.5, 3, 6, 12, 24, 60, 1000])
+PRECISION_MODE_DF = np.array([2.001, 2.03, 2.4, 3.5, 6, 12, 40, 1000])
+CLEARLY_BETTER = 3.0  # in log-likelihood
+CHUNK = 20_000  # genes at a time, where each needs a number per component
+
+
+def _softplus(x: Floats) -> Floats:
+    return np.asarray(np.maximum(x, 0) + np.log1p(np.exp(-np.abs(x))))
+
+
+def log_likelihood(nodes: Binned, log_scale: Floats, prior_df: Floats) -> Floats:
+    """The density of log s² at each node under each component: (..., nodes, components)."""
+    return _components(nodes.log, nodes.class_df, nodes.df_class, log_scale, prior_df)[0]
+
+
+def _components(
+    log: Floats, levels: Floats, level: Ints, log_scale: Floats, prior_df: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """Under each component, the log density of log s², and the posterior's log scale and df."""
+    df = levels[:, None]
+    total = df + prior_df
+    log_odds = log[:, None] + np.log(df / prior_df)[level] - log_scale[..., None, :]
+    gain = _softplus(log_odds)
+    constant = special.betaln(df / 2, prior_df / 2)[level]
+    density = (df[level] * log_odds - total[level] * gain) / 2 - constant
+    return density, log_scale[..., None, :] + gain + np.log(prior_df / total)[level], total[level]
+
+
+@dataclass(frozen=True)
+class GammaMixture(Fit):
+    weight: Floats
+    log_scale: Floats
+    df: Floats
+    loss: str
+    origin: float
+    step: float
+    has_prior = True
+
+    def _posterior(self, log: Floats, levels: Floats, level: Ints) -> tuple[Floats, Floats, Floats]:
+        density, log_scale, df = _components(log, levels, level, self.log_scale, self.df)
+        joint = density + np.log(self.weight)
+        return joint - log_sum_exp(joint)[:, None], log_scale, df
+
+    def _at_nodes(self, data: Variances) -> tuple[Binned, tuple[Floats, Floats, Floats]]:
+        nodes = Binned.of(data, self.origin, self.step)
+        return nodes, self._posterior(nodes.log, nodes.class_df, nodes.df_class)
+
+    def shrink(self, data: Variances) -> Floats:
+        nodes, posterior = self._at_nodes(data)
+        return np.exp(nodes.interpolate(losses.log_estimate(self.loss, *posterior)))[None]
+
+    def posterior(self, data: Variances) -> tuple[Floats, Floats]:
+        """With the df of the inverse gamma that has the same variance of log σ²."""
+        nodes, (log_weight, log_scale, df) = self._at_nodes(data)
+        weight = np.exp(log_weight)
+        centred = log_scale - (weight * log_scale).sum(axis=1, keepdims=True)
+        spread = (weight * (centred**2 + log_noise(df))).sum(axis=1)
+        scale = losses.log_estimate("stein", log_weight, log_scale, df)
+        inverse_df = nodes.interpolate(1 / df_with_log_noise(spread))
+        return np.exp(nodes.interpolate(scale)), 1 / inverse_df
+
+    def null_tail(self, data: Variances, mean_square: Floats, df_effect: Floats) -> Floats:
+        """The tail of F averaged over each gene's posterior (Ignatiadis & Sen)."""
+        own_df = np.broadcast_to(data.df.values, data.genes)
+        tail = np.empty(data.genes)
+        for start in range(0, data.genes, CHUNK):
+            rows = slice(start, start + CHUNK)
+            levels, level = np.unique(own_df[rows], return_inverse=True)
+            log_weight, log_scale, df = self._posterior(data.log[0, rows], levels, level)
+            statistic = mean_square[rows, None] * np.exp(-log_scale)
+            tails = f_tail(statistic, df_effect[rows, None], df)
+            tail[rows] = (np.exp(log_weight) * tails).sum(axis=1)
+        return np.minimum(tail, 1)
+
+    def mean_log_likelihood(self, nodes: Binned) -> float:
+        joint = log_likelihood(nodes, self.log_scale, self.df) + np.log(self.weight)
+        return float(nodes.share @ log_sum_exp(joint))
+
+    def hyperparameters(self) -> dict[str, Any]:
+        return {"weight": self.weight, "variance": np.exp(self.log_scale), "df": self.df}
+
+    def warnings(self, data: Variances) -> list[str]:
+        return losses.missing_moment(self.loss, self.df + data.df.values.min())
+
+    def prior_curve(self) -> PriorCurve:
+        return mixture_curve(self.weight, self.log_scale, self.df)
+
+
+def _solve(
+    nodes: Binned, log_scale: Floats, df: Floats, tolerance: float = 1e-9
+) -> tuple[Floats, Floats]:
+    """The best weights for each row of scales, and the mean log-likelihood that they reach."""
+    density = log_likelihood(nodes, log_scale, df)
+    largest = density.max(axis=-1)
+    # The floor keeps subnormal numbers, which are slow, out of the solver.
+    likelihood = np.exp(np.maximum(density - largest[..., None], -100))
+    weight = mixing_weights(likelihood, nodes.share, tolerance)
+    return weight, (largest + np.log((likelihood @ weight[..., None])[..., 0])) @ nodes.share
+
+
+def _fitted(
+    data: Variances, nodes: Binned, log_scale: Floats, df: Floats, loss: str, step: float
+) -> GammaMixture:
+    weight, _ = _solve(nodes, log_scale, df)
+    kept = weight > 1e-3 / data.genes
+    weight = weight[kept] / weight[kept].sum()
+    return GammaMixture(weight, log_scale[kept], df[kept], loss, float(data.log.mean()), step)
+
+
+def npmle(data: Variances, loss: str) -> Fit:
+    return row_by_row(partial(npmle_row, loss=loss), data)
+
+
+def npmle_row(data: Variances, loss: str) -> GammaMixture:
+    origin = float(data.log.mean())
+    width = float(np.sqrt(data.df.noise.min()))  # of the likelihood, in log variance
+    finest = float(np.clip(width / 6, 0.02, 0.15))
+    occupied = Binned.of(data, origin, finest).log - origin
+    spacing = finest
+    while (grid := np.unique(np.round(occupied / spacing))).size > MOST_COMPONENTS:
+        spacing *= 1.13
+    # Points further apart than the likelihood is wide would leave gaps, and estimates would jump
+    # from point to point. Components as wide as the spacing fill the gaps.
+    df = POINT_MASS_DF if spacing <= width else 2 / spacing**2
+    step = spacing / 2
+    nodes = Binned.of(data, origin, step)
+    return _fitted(data, nodes, origin + spacing * grid, np.full(grid.size, df), loss, step)
+
+
+def mixture(data: Variances, loss: str) -> Fit:
+    return row_by_row(partial(_mixture_row, loss=loss), data)
+
+
+def _mixture_row(data: Variances, loss: str) -> GammaMixture:
+    """Lu & Stephens's prior, with its mode and its kind of unimodality by profile likelihood."""
+    origin = float(data.log.mean())
+    step = float(np.sqrt(min(data.df.noise.min(), 0.3) + 2 / VARIANCE_MODE_DF[-1]) / 4)
+    nodes, coarse = Binned.of(data, origin, step), Binned.of(data, origin, 3 * step)
+
+    def profile(modes: Floats, df: Floats, offset: Floats) -> Floats:
+        return _solve(coarse, modes[:, None] + offset, df, tolerance=1e-5)[1]
+
+    # The offsets give all components one most likely variance, or one most likely precision.
+    families = [
+        (VARIANCE_MODE_DF, np.log1p(2 / VARIANCE_MODE_DF)),
+        (PRECISION_MODE_DF, np.log1p(-2 / PRECISION_MODE_DF)),
+    ]
+    low, high = np.quantile(data.log[0] - data.df.bias, [0.03, 0.97])
+    modes = np.linspace(low, high, 7)
+    found = []
+    for df, offset in families:
+        spacing = (modes[1] - modes[0]) / 2
+        near = modes[profile(modes, df, offset).argmax()] + spacing * np.arange(-2, 3)
+        reached = profile(near, df, offset)
+        found.append((reached.max(), near[0] + spacing * peak(reached) + offset, df))
+    # The second family leaves chance small variances unshrunk, so it must be clearly better.
+    _, log_scale, df = found[int(data.genes * (found[1][0] - found[0][0]) > CLEARLY_BETTER)]
+    return _fitted(data, nodes, log_scale, df, loss, step)

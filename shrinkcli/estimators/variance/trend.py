@@ -1,0 +1,60 @@
+"""A smooth curve of log variance in average expression, which any estimator can shrink toward."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from shrinkcli.estimators.variance.base import Variances
+from shrinkcli.estimators.variance.smyth import FLOOR
+from shrinkcli.tables import Floats
+
+
+@dataclass(frozen=True)
+class Spline:
+    """Natural cubic splines with knots at quantiles, orthonormal over the fitted genes."""
+
+    origin: float
+    span: float
+    knots: Floats
+    whitening: Floats
+
+    @classmethod
+    def through(cls, average: Floats) -> Spline:
+        # Four parameters from 30 genes up and fewer below, as in limma.
+        count = 1 + sum(average.size >= least for least in (3, 6, 30))
+        origin, span = float(average.min()), float(np.ptp(average)) or 1.0
+        position = (average - origin) / span
+        knots = np.unique(np.quantile(position, np.linspace(0, 1, count)))
+        triangle = np.linalg.qr(_raw_basis(position, knots), mode="r")
+        _, singular, rotation = np.linalg.svd(triangle)
+        kept = singular > 1e-10 * singular[0]
+        return cls(origin, span, knots, rotation[kept].T / singular[kept])
+
+    def basis(self, average: Floats) -> Floats:
+        """Genes × parameters."""
+        return _raw_basis((average - self.origin) / self.span, self.knots) @ self.whitening
+
+
+def _raw_basis(position: Floats, knots: Floats) -> Floats:
+    """1, x and differences of truncated cubes, which are linear beyond the outer knots."""
+    cubes = np.maximum(position[:, None] - knots, 0) ** 3
+    scaled = (cubes[:, :-1] - cubes[:, -1:]) / (knots[-1] - knots[:-1])
+    columns = [np.ones_like(position), position][: knots.size]
+    return np.column_stack([*columns, scaled[:, :-1] - scaled[:, -1:]])
+
+
+def coefficients(data: Variances, basis: Floats) -> Floats:
+    """Least squares on the unbiased log variances, for each row."""
+    log = data.log
+    if (log.min(axis=1) < np.log(2 * FLOOR * data.values.mean(axis=1))).any():
+        log = np.maximum(log, np.log(FLOOR * np.median(data.values, axis=1, keepdims=True)))
+    return np.asarray((log - data.df.bias) @ basis)
+
+
+def divide_out(data: Variances, basis: Floats, fitted: Floats) -> tuple[Variances, Floats]:
+    """The variances relative to the curve, and the curve."""
+    log_curve = fitted @ basis.T
+    curve = np.exp(log_curve)
+    return Variances(data.values / curve, data.log - log_curve, data.df, basis.shape[1]), curve

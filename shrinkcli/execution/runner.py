@@ -1,0 +1,69 @@
+"""Choose where a run's blocks go, and show their progress."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from functools import partial
+
+import numpy as np
+
+from shrinkcli.execution.threads import available_cpus, count_on_threads
+from shrinkcli.inference.kernel import Kernel
+from shrinkcli.log import Log
+from shrinkcli.settings import BLAS_THREAD_VARIABLES, Execution
+from shrinkcli.tables import Ints
+
+Runner = Callable[[Kernel, Sequence[int]], Ints]
+
+
+@contextmanager
+def limited_threads(execution: Execution) -> Iterator[int]:
+    """Give the thread count, and hold BLAS to one thread: its sums depend on how many it has."""
+    import pyarrow
+
+    threads, arrow_threads = execution.threads or available_cpus(), pyarrow.cpu_count()
+    with ExitStack() as stack:
+        # The command line sets these before NumPy loads, which spares it the search for BLAS.
+        if any(os.environ.get(name) != "1" for name in BLAS_THREAD_VARIABLES):
+            from threadpoolctl import threadpool_limits
+
+            stack.enter_context(threadpool_limits(1, "blas"))
+        pyarrow.set_cpu_count(threads)
+        stack.callback(pyarrow.set_cpu_count, arrow_threads)
+        yield threads
+
+
+@contextmanager
+def open_runner(execution: Execution, log: Log) -> Iterator[Runner]:
+    """Connects to the cluster, if there is one, before any data are read."""
+    with ExitStack() as stack:
+        threads = stack.enter_context(limited_threads(execution))
+        count: Callable[..., None] = partial(count_on_threads, threads=threads)
+        if execution.scheduler:
+            from shrinkcli.execution.cluster import connect, count_on_cluster
+
+            # Said but not logged: the record must not depend on where the run happened.
+            client = stack.enter_context(connect(execution.scheduler, log.on_warning))
+            count = partial(count_on_cluster, client=client)
+
+        def run(kernel: Kernel, blocks: Sequence[int]) -> Ints:
+            total = np.zeros(kernel.thresholds.size, dtype=np.int64)
+            with _progress(len(blocks), execution.progress) as advance:
+                count(kernel, blocks, total, advance=advance)
+            return total
+
+        yield run
+
+
+@contextmanager
+def _progress(blocks: int, shown: bool) -> Iterator[Callable[[int], object]]:
+    if not shown:
+        yield lambda _: None
+        return
+    from tqdm import tqdm
+
+    layout = "Permuting {percentage:3.0f}% |{bar}| {elapsed}, {remaining} left"
+    with tqdm(total=blocks, leave=False, delay=0.3, bar_format=layout) as bar:
+        yield bar.update

@@ -1,0 +1,135 @@
+"""Which rearrangements of the samples a design allows, and the directions they test.
+
+What is rearranged is the tested part of the design after the nuisance is regressed out of it,
+against the residuals of the null model (Collins 1987; "Smith" in Winkler et al. 2014). Without
+covariates that is the usual exchange of labels within blocks.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import combinations, product
+
+import numpy as np
+
+from shrinkcli.design.model import Design, indicators, orthonormal
+from shrinkcli.tables import Floats, Ints
+
+LEAST_SHARE_WITHIN = 0.9  # of the tested directions, that must vary within the strata
+
+
+@dataclass(frozen=True)
+class Relabelling:
+    nuisance: Floats  # orthonormal, samples × p
+    tested: Floats  # orthonormal to that, samples × q
+    strata: Ints | None  # None: signs are flipped instead
+    stratum_names: tuple[str, ...]
+    distinct: int
+    # Every arrangement, the observed one first, if there are few: sample indices, or signs.
+    enumerated: Ints | None
+    count: int
+
+    @classmethod
+    def of(cls, design: Design, most: int) -> Relabelling:
+        nuisance, tested = design.directions()
+        samples = len(tested)
+        strata: Ints | None = None
+        names: tuple[str, ...] = ()
+        enumerated = None
+        if orthonormal(np.ones((samples, 1)), beyond=nuisance).size:
+            distinct = 2**samples
+            if distinct <= most:
+                enumerated = np.array(list(product((1, -1), repeat=samples)))
+        else:
+            names, strata = _strata(design, tested)
+            # Samples with the same row of the design are interchangeable.
+            labels = np.unique(np.round(tested, 9) + 0.0, axis=0, return_inverse=True)[1].ravel()
+            groups = [np.flatnonzero(strata == code) for code in range(strata.max() + 1)]
+            distinct = math.prod(_multinomial(np.bincount(labels[group])) for group in groups)
+            if distinct <= most:
+                enumerated = _all_arrangements(groups, labels)
+        scheme = cls(nuisance, tested, strata, names, distinct, enumerated, min(distinct, most))
+        if enumerated is None or design.df_effect == 1:
+            return scheme
+        # For an F-test, arrangements that only rename the groups are one and the same.
+        probe = np.random.default_rng(0).standard_normal((2, samples))
+        signature = np.nan_to_num(((probe @ scheme._directions(enumerated)) ** 2).sum(axis=2))
+        first = np.sort(np.unique(np.round(signature, 8), axis=0, return_index=True)[1])
+        return cls(nuisance, tested, strata, names, distinct, enumerated[first], first.size)
+
+    def directions(self, rng: np.random.Generator, start: int, stop: int) -> Floats:
+        """Arrangements × samples × q. Arrangement 0 is the observed one."""
+        if self.enumerated is not None:
+            return self._directions(self.enumerated[start:stop])
+        samples = len(self.tested)
+        keys = rng.random((stop - start, samples))
+        if self.strata is None:
+            drawn, observed = np.where(keys < 0.5, 1, -1), np.ones(samples, dtype=np.int64)
+        else:
+            drawn, observed = np.empty(keys.shape, dtype=np.int64), np.arange(samples)
+            drawn[:, np.argsort(self.strata, kind="stable")] = np.argsort(keys + 2 * self.strata)
+        if start == 0:
+            drawn[0] = observed
+        return self._directions(drawn)
+
+    def _directions(self, arrangements: Ints) -> Floats:
+        flips = self.strata is None
+        moved = arrangements[:, :, None] * self.tested if flips else self.tested[arrangements]
+        moved -= self.nuisance @ (self.nuisance.T @ moved)
+        if moved.shape[2] == 1:
+            length = np.sqrt((moved**2).sum(axis=1))
+            basis = moved / np.maximum(length, 1e-300)[:, None]
+        else:
+            basis, triangle = np.linalg.qr(moved)
+            length = np.abs(np.diagonal(triangle, axis1=1, axis2=2))
+        basis[length.min(axis=1) < 1e-6] = np.nan  # this arrangement coincides with the nuisance
+        return np.asarray(basis)
+
+
+def _strata(design: Design, tested: Floats) -> tuple[tuple[str, ...], Ints]:
+    """The finest grouping by the design's factors that leaves the tested part free to move.
+
+    In a loop design, array and dye together single out each sample, so only the array is used;
+    the dye is then handled like a covariate.
+    """
+    by_size = sorted(design.factors, key=lambda name: -design.factors[name].max())
+    for size in range(len(by_size), 0, -1):
+        for names in combinations(by_size, size):
+            codes = np.array([design.factors[name] for name in names]).T
+            strata = np.unique(codes, axis=0, return_inverse=True)[1].ravel()
+            levels = indicators(strata)
+            between = ((levels / np.sqrt(levels.sum(axis=0))).T @ tested) ** 2
+            if 1 - between.sum() / design.df_effect >= LEAST_SHARE_WITHIN:
+                return names, strata
+    return (), np.zeros(len(tested), dtype=np.int64)
+
+
+def _multinomial(counts: Ints) -> int:
+    totals = np.cumsum(counts).tolist()
+    return math.prod(map(math.comb, totals, counts.tolist()))
+
+
+def _all_arrangements(groups: list[Ints], labels: Ints) -> Ints:
+    """Each row gives every sample the label of some sample in its stratum."""
+    example = np.unique(labels, return_index=True)[1]
+    within = [list(_multiset_permutations(labels[group].tolist())) for group in groups]
+    arranged = np.array([sum(parts, ()) for parts in product(*within)])
+    ordered = np.empty_like(arranged)
+    ordered[:, np.concatenate(groups)] = arranged
+    observed_first = np.argsort((ordered != labels).any(axis=1), kind="stable")
+    return np.asarray(example[ordered[observed_first]])
+
+
+def _multiset_permutations(items: list[int]) -> Iterator[tuple[int, ...]]:
+    """Each distinct order once, in lexicographic order."""
+    items = sorted(items)
+    while True:
+        yield tuple(items)
+        rise = next((i for i in range(len(items) - 2, -1, -1) if items[i] < items[i + 1]), None)
+        if rise is None:
+            return
+        swap = max(i for i in range(rise + 1, len(items)) if items[i] > items[rise])
+        items[rise], items[swap] = items[swap], items[rise]
+        items[rise + 1 :] = items[:rise:-1]

@@ -1,0 +1,186 @@
+"""Resampling schemes: each splits every gene's sum of squares anew into effect and error."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from shrinkcli.design.linear import Residuals
+from shrinkcli.design.mixed import Subjects
+from shrinkcli.design.model import Design, Summary
+from shrinkcli.inference.relabelling import Relabelling
+from shrinkcli.tables import Bools, Floats, Ints
+
+BATCH_CELLS = 100_000  # statistics at a time: few enough to stay in the processor's cache
+NO_ERROR_LEFT = 1e-11  # of a gene's sum of squares; with less its variance counts as zero
+
+
+@dataclass(frozen=True)
+class Draws:
+    """Resamples × genes. The arrays are the receiver's to overwrite."""
+
+    effect_squares: Floats  # −1 where a resample cannot test a gene
+    variance: Floats  # always positive
+
+
+@dataclass(frozen=True)
+class Scheme(ABC):
+    """Resamples the `usable` genes of a summary. Resample 0 is the data as observed."""
+
+    kind: str
+    description: str
+    count: int
+    distinct: int | None  # None: infinitely many
+    exhaustive: bool
+
+    @abstractmethod
+    def draws(self, rng: np.random.Generator, start: int, stop: int) -> Iterator[Draws]: ...
+
+
+@dataclass(frozen=True)
+class _Totals:
+    """The sums of squares that resampling leaves unchanged."""
+
+    total: Floats
+    inverse_df: Floats
+    no_effect: Ints  # genes that inform the shrinkage but have no effect to test
+
+    @classmethod
+    def of(cls, summary: Summary, usable: Bools) -> _Totals:
+        effect, df = (summary.mean_square * summary.df_effect)[usable], summary.df[usable]
+        total = summary.variance[usable] * df + np.nan_to_num(effect)
+        return cls(total, 1 / df, np.flatnonzero(np.isnan(effect)))
+
+    def split(self, effect_squares: Floats) -> Draws:
+        effect_squares[:, self.no_effect] = 0
+        variance = self.total - effect_squares
+        valid = variance > NO_ERROR_LEFT * self.total
+        if not valid.all():
+            # Such a gene is left out of the count, and enters the fit with its null variance.
+            rows, genes = np.nonzero(~valid)
+            effect_squares[rows, genes] = -1
+            variance[rows, genes] = self.total[genes] / (1 + self.inverse_df[genes])
+        variance *= self.inverse_df
+        return Draws(effect_squares, variance)
+
+
+def _batches(rows: int, genes: int) -> Iterator[slice]:
+    step = max(BATCH_CELLS // genes, 1)
+    return (slice(start, min(start + step, rows)) for start in range(0, rows, step))
+
+
+@dataclass(frozen=True)
+class Permutation(Scheme):
+    relabelling: Relabelling
+    residuals: Residuals
+    usable: Bools
+    totals: _Totals
+
+    def draws(self, rng: np.random.Generator, start: int, stop: int) -> Iterator[Draws]:
+        squares = self.residuals.effect_squares(self.relabelling.directions(rng, start, stop))
+        everyone = self.usable.all()
+        for rows in _batches(*squares.shape):
+            yield self.totals.split(
+                squares[rows] if everyone else squares[rows].compress(self.usable, 1)
+            )
+
+
+def permutation(
+    design: Design,
+    summary: Summary,
+    residuals: Residuals,
+    usable: Bools,
+    most: int,
+    unit: str = "sample",
+) -> Permutation:
+    moves = Relabelling.of(design, most)
+    description = f"{unit} labels permuted" if moves.strata is not None else f"{unit} signs flipped"
+    if moves.stratum_names:
+        description += f" within {' and '.join(moves.stratum_names)}"
+    stratum_count = 0 if moves.strata is None else moves.strata.max() + 1
+    if moves.nuisance.shape[1] > stratum_count:
+        description += ", on the residuals of the null model"
+    totals = _Totals.of(summary, usable)
+    size = moves.count, moves.distinct, moves.enumerated is not None
+    return Permutation("permutation", description, *size, moves, residuals, usable, totals)
+
+
+@dataclass(frozen=True)
+class SubjectPermutation(Scheme):
+    """Whole subjects are relabelled, and each resample gets the variance that REML would give it.
+
+    REML gives the mean square between subjects, unless the one within is larger: it then pools the
+    two. That is exact for balanced data; otherwise it is scaled to the observed REML variance.
+    """
+
+    between: Permutation
+    within_squares: Floats
+    total_df: Floats
+    calibration: Floats
+
+    def draws(self, rng: np.random.Generator, start: int, stop: int) -> Iterator[Draws]:
+        for draws in self.between.draws(rng, start, stop):
+            squares = draws.variance / self.between.totals.inverse_df
+            variance = np.maximum(draws.variance, (squares + self.within_squares) / self.total_df)
+            yield Draws(draws.effect_squares, variance * self.calibration)
+
+
+def subject_permutation(subjects: Subjects, summary: Summary, usable: Bools, most: int) -> Scheme:
+    between = permutation(
+        subjects.design, subjects.summary, subjects.residuals, usable, most, "whole subjects'"
+    )
+    variance, df = subjects.summary.variance[usable], subjects.summary.df[usable]
+    within, total_df = subjects.within_squares[usable], df + subjects.within_df[usable]
+    observed = np.maximum(variance, (variance * df + within) / total_df)
+    return SubjectPermutation(
+        between.kind,
+        between.description,
+        between.count,
+        between.distinct,
+        between.exhaustive,
+        between,
+        within,
+        total_df,
+        summary.variance[usable] / observed,
+    )
+
+
+@dataclass(frozen=True)
+class Rotation(Scheme):
+    """Given the total, the effect's share of it is Beta(q/2, df/2) under the null."""
+
+    totals: _Totals
+    observed: Floats
+    # Random numbers are dealt in order of size, so the order of the rows does not matter.
+    rank: Ints
+    effect_shape: Floats
+    error_shape: Floats
+
+    def draws(self, rng: np.random.Generator, start: int, stop: int) -> Iterator[Draws]:
+        single = (self.effect_shape == 0.5).all()
+        for rows in _batches(stop - start, self.rank.size):
+            shape = (rows.stop - rows.start, self.rank.size)
+            if single:
+                effect = rng.standard_normal(shape) ** 2 / 2
+            else:
+                effect = rng.standard_gamma(self.effect_shape, shape)
+            effect /= effect + rng.standard_gamma(self.error_shape, shape)
+            squares = effect.take(self.rank, axis=1) * self.totals.total
+            if start == rows.start == 0:
+                squares[0] = self.observed
+            yield self.totals.split(squares)
+
+
+def rotation(summary: Summary, usable: Bools, count: int, reason: str) -> Rotation:
+    totals = _Totals.of(summary, usable)
+    observed = (summary.mean_square * summary.df_effect)[usable]
+    df, df_effect = summary.df[usable], np.nan_to_num(summary.df_effect[usable], nan=1)
+    order = np.lexsort([df, totals.total])
+    description = f"rotation, which assumes normal errors ({reason})"
+    shapes = df_effect[order] / 2, df[order] / 2
+    return Rotation(
+        "rotation", description, count, None, False, totals, observed, np.argsort(order), *shapes
+    )

@@ -1,0 +1,64 @@
+"""What another package needs to add an estimator. See docs/architecture.md.
+
+Point an entry point in the group "shrinkcli.estimators" at the result of one of these functions.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+from shrinkcli.estimators.method import Method as _Method
+from shrinkcli.estimators.method import Option
+
+__all__ = ["Option", "mean_estimator", "variance_estimator"]
+
+
+def variance_estimator(
+    name: str,
+    summary: str,
+    fit: Callable[..., Callable[[Any, Any], Any]],
+    *,
+    options: Sequence[Option] = (),
+    citation: str = "",
+    least_genes: int = 1,
+    df_above: float = 0.0,
+) -> object:
+    """`fit(variance, df, **options)` returns a function `shrink(variance, df)`.
+
+    All are positive arrays with one number per gene, and so is what `shrink` returns. `fit` is
+    called again for every permutation, from several threads at once.
+    """
+    adapted = partial(_fit_variances, name, fit)
+    return _Method(name, "variance", summary, adapted, citation, (*options,), least_genes, df_above)
+
+
+def mean_estimator(
+    name: str,
+    summary: str,
+    fit: Callable[..., tuple[Any, Any, Any]],
+    *,
+    options: Sequence[Option] = (),
+    citation: str = "",
+    least_genes: int = 1,
+) -> object:
+    """`fit(mean, variance, df, level, **options)` returns arrays (estimate, lower, upper).
+
+    `variance` is the shrunk variance of `mean`, and `df` that of the shrunk variance. Both `mean`
+    and the results are in units of a typical standard error. NaN stands for no interval.
+    """
+    adapted = partial(_fit_means, fit)
+    return _Method(name, "mean", summary, adapted, citation, (*options,), least_genes)
+
+
+def _fit_variances(name: str, fit: Callable[..., Any], data: Any, /, **options: Any) -> Any:
+    from shrinkcli.estimators.variance.external import fit_external
+
+    return fit_external(name, partial(fit, **options), data)
+
+
+def _fit_means(fit: Callable[..., Any], data: Any, /, **options: Any) -> Any:
+    from shrinkcli.estimators.mean.base import MeanFit
+
+    return MeanFit(*fit(data.mean.copy(), *data.moderated(), data.level, **options))
