@@ -1,5 +1,7 @@
+import importlib
 import io
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -33,6 +35,30 @@ def reference_data():
 @pytest.fixture(scope="session")
 def sample_data():
     return ROOT / "sample_data"
+
+
+class Require:
+    """Outside tools. Their tests skip without them, unless SHRINKCLI_REQUIRE_TOOLS is set."""
+
+    @staticmethod
+    def absent(what):
+        if os.environ.get("SHRINKCLI_REQUIRE_TOOLS") == "1":
+            pytest.fail(f"{what} is not installed, and SHRINKCLI_REQUIRE_TOOLS is set")
+        pytest.skip(f"{what} is not installed")
+
+    def program(self, name):
+        return shutil.which(name) or self.absent(name)
+
+    def module(self, name):
+        try:
+            return importlib.import_module(name)
+        except ImportError:
+            return self.absent(name)
+
+
+@pytest.fixture(scope="session")
+def require():
+    return Require()
 
 
 class Run:

@@ -151,7 +151,7 @@ def _gene_variances(problem: Problem, trend: bool, rescale: float = 1.0) -> Gene
     if (lacking := np.flatnonzero(genes.usable & np.isnan(summary.average))).size:
         raise DataError(
             f"--trend needs each gene's average expression, and the {problem.description} has "
-            f"none for {listing(problem.genes[row] for row in lacking)}. Fill it in, or drop --trend."
+            f"none for {listing(problem.genes[row] for row in lacking)}. Give it, or drop --trend."
         )
     return GeneVariances(genes.variance, genes.df, summary.average)
 
