@@ -57,6 +57,13 @@ def text_scalar(text: str | None) -> Any:
     return text_cells([text])[0]
 
 
+def native_reader(data: bytes, start: int = 0) -> Any:
+    """A copy for Arrow's threads. One that frees Python's memory at exit aborts the process."""
+    copy = pa.allocate_buffer(len(data) - start)
+    np.frombuffer(copy, np.uint8)[:] = np.frombuffer(data, np.uint8)[start:]
+    return pa.BufferReader(copy)
+
+
 def is_numeric(cells: Cells) -> bool:
     return bool(pa.types.is_floating(cells.type) or pa.types.is_integer(cells.type))
 
@@ -81,6 +88,8 @@ def as_text(cells: Cells) -> Cells:
         values = np.asarray(from_cells(cells)).astype(float)
         if np.all(np.isnan(values) | ((values == np.rint(values)) & (abs(values) < 2**53))):
             cells = kernels.cast(to_cells(values), pa.int64())
+    if pa.types.is_boolean(cells.type):
+        return kernels.call("ascii_capitalize", kernels.cast(cells, pa.string()))
     try:
         return kernels.cast(cells, pa.string())
     except (pa.ArrowNotImplementedError, pa.ArrowInvalid):  # lists, structs, raw bytes

@@ -11,6 +11,7 @@ from pyarrow import csv
 
 from shrinkcli.errors import DataError
 from shrinkcli.io import kernels, limits
+from shrinkcli.io.arrow import native_reader
 from shrinkcli.io.dialect import BLANKS, Layout, Record, find_layout, lines_of, records
 from shrinkcli.io.grid import Grid
 from shrinkcli.io.header import columns_of, drop_blank_rows, extent, fit_header, is_comment
@@ -61,7 +62,7 @@ class _Body:
         names = [str(column) for column in range(width)]
         try:
             table = csv.read_csv(
-                pa.BufferReader(pa.py_buffer(data).slice(start)),
+                native_reader(data, start),
                 csv.ReadOptions(
                     column_names=names, block_size=max(BLOCK_BYTES, BLOCK_BYTES_PER_COLUMN * width)
                 ),

@@ -76,14 +76,19 @@ def _refuse_binary(name: str, data: bytes) -> None:
 
 
 def _from_windows(name: str, data: bytes, first_bad: int, log: Log) -> bytes:
+    """Only the bytes that are not UTF-8: edited and joined files hold both encodings."""
     line = max(data.count(end, 0, first_bad) for end in (b"\n", b"\r")) + 1
+
+    def decode(stray: re.Match[str]) -> str:
+        return stray[0].encode("utf-8", "surrogateescape").decode("cp1252")
+
     try:
-        text = data.decode("cp1252")
+        text = re.sub("[\udc80-\udcff]+", decode, data.decode("utf-8", "surrogateescape"))
     except UnicodeDecodeError:
         raise DataError(
             f"{name}, line {line}: the text is neither UTF-8 nor Windows-1252. Save it as UTF-8."
         ) from None
-    word = re.split(r"[\s,;]", text[first_bad : first_bad + 20])[0]
+    word = re.split(r"[\s,;]", data[first_bad : first_bad + 20].decode("cp1252", "replace"))[0]
     log.warn(
         f"{name} is not UTF-8, so it was read as Windows-1252 (line {line} has {word!r}). "
         "If that looks wrong, save the file as UTF-8."

@@ -26,7 +26,7 @@ def read_workbook(name: str, data: bytes, sheet: str | None, beside: str | None,
         _check_archive(name, data)
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        title = _choose(name, book, sheet, beside)
+        title = _choose(name, book, sheet, beside, log)
         cells = book.get_sheet_by_name(title).to_python(skip_empty_area=False)
     except (DataError, KeyboardInterrupt, SystemExit, MemoryError):
         raise
@@ -51,20 +51,26 @@ def read_workbook(name: str, data: bytes, sheet: str | None, beside: str | None,
     )
 
 
-def _choose(name: str, book: Any, sheet: str | None, beside: str | None) -> str:
+def _choose(name: str, book: Any, sheet: str | None, beside: str | None, log: Log) -> str:
     titles: list[str] = book.sheet_names
     if sheet is not None and beside is None:
         if sheet not in titles:
             raise DataError(f"{name} has no worksheet {sheet!r}; --sheet takes {listing(titles)}.")
         return sheet
-    filled = titles if len(titles) == 1 else [t for t in titles if book.get_sheet_by_name(t).height]
-    if beside and len(filled) > 1:
-        filled = [title for title in filled if title != sheet]
-        filled = [title for title in filled if beside in title.casefold()] or filled
-    if len(filled) > 1:
-        remedy = f"Put {beside!r} in the name of one." if beside else "Choose one with --sheet."
-        raise DataError(f"{name} has several worksheets: {listing(filled, 20)}. {remedy}")
-    return (filled or titles)[0]
+    if len(titles) == 1:
+        return titles[0]
+    tables = [title for title in titles if _holds_table(book.get_sheet_by_name(title))] or titles
+    if beside:
+        tables = [title for title in tables if title != sheet] or tables
+        tables = [title for title in tables if beside in title.casefold()] or tables
+    if len(tables) > 1:
+        remedy = f"Put {beside!r} in the name of another" if beside else "--sheet chooses another"
+        log.warn(f"{name} has the worksheets {listing(tables, 20)}; the first is read. {remedy}.")
+    return tables[0]
+
+
+def _holds_table(worksheet: Any) -> bool:
+    return bool(worksheet.height > 1 and worksheet.width > 1)
 
 
 def _check_archive(name: str, data: bytes) -> None:

@@ -11,7 +11,13 @@ from shrinkcli.io import moderated, spellings
 from shrinkcli.io.cls import Classes
 from shrinkcli.io.formats import read_any, read_grid
 from shrinkcli.io.grid import Grid
-from shrinkcli.io.identifiers import column_named, id_column, read_ids, warn_about_ids
+from shrinkcli.io.identifiers import (
+    column_named,
+    id_column,
+    other_columns,
+    read_ids,
+    warn_about_ids,
+)
 from shrinkcli.io.matching import Matcher, with_prefix
 from shrinkcli.io.numbers import count_missing, holds_numbers, read_numbers
 from shrinkcli.io.scale import put_on_log_scale
@@ -160,8 +166,7 @@ def _from_columns(grid: Grid, samples: _Samples, reading: Reading, log: Log) -> 
     genes = read_ids(grid, ids)
     if ids:
         log.info(f"The gene IDs are in column {grid.label(ids)!r}; --column gene=NAME chooses.")
-    used = {ids, *samples.positions}
-    others = [i for i, name in enumerate(grid.header) if i not in used and (i or name)]
+    others = other_columns(grid, {ids, *samples.positions})
     if not samples.sheet and grid.sample_columns is None:
         log.info(f"The samples are the numeric columns: {listing(samples.names, 50)}.")
     if numeric := [grid.label(i) for i in others if holds_numbers(grid, i)]:
@@ -179,13 +184,14 @@ def _from_columns(grid: Grid, samples: _Samples, reading: Reading, log: Log) -> 
 
 def _from_rows(grid: Grid, samples: _Samples, log: Log) -> Experiment:
     log.info(f"{grid.name} has its samples in rows and its genes in columns.")
-    others = [i for i, name in enumerate(grid.header) if i != samples.names_in and (i or name)]
-    genes = [i for i in others if grid.header[i] not in samples.sheet and holds_numbers(grid, i)]
+    others = other_columns(grid, {samples.names_in})
+    named = (i for i in others if grid.header[i] and grid.header[i] not in samples.sheet)
+    genes = [column for column in named if holds_numbers(grid, column)]
     if not genes:
         raise DataError(f"{grid.name} has no columns of numbers. Is it the sample sheet?")
     if skipped := sorted(set(others) - set(genes)):
         log.warn(
-            f"{grid.name}: columns that hold text or are in the sheet are not genes, and are "
+            f"{grid.name}: columns of text, without a name or in the sheet are no genes, and are "
             f"left out: {listing(map(grid.label, skipped))}."
         )
     values = read_numbers(grid, genes, log)

@@ -10,7 +10,13 @@ from shrinkcli.errors import DataError, UsageError
 from shrinkcli.io import moderated, spellings
 from shrinkcli.io.formats import read_grid
 from shrinkcli.io.grid import Grid
-from shrinkcli.io.identifiers import id_column, named_id_column, read_ids, warn_about_ids
+from shrinkcli.io.identifiers import (
+    id_column,
+    named_id_column,
+    other_columns,
+    read_ids,
+    warn_about_ids,
+)
 from shrinkcli.io.moments import one_group, two_groups
 from shrinkcli.io.numbers import count_missing, holds_numbers, read_numbers
 from shrinkcli.io.roles import SPREADS, Roles
@@ -237,11 +243,11 @@ def _say_reading(roles: Roles, reading: Reading, log: Log, for_meta: bool) -> No
 
 def _carried(roles: Roles) -> Columns:
     """Our own results are dropped, to be computed afresh; other people's are kept."""
-    grid, taken = roles.grid, roles.taken
+    grid = roles.grid
     stale: frozenset[str] = frozenset()
     if "shrunk_variance" in grid.header or {"contrast", "variance", "df"} <= set(grid.header):
         stale = spellings.RESULTS
     if "shrunk_variance" in grid.header and "gene_id" in grid.header:
         stale |= moderated.LIMMA_STYLE_RESULTS
-    kept = [i for i, name in enumerate(grid.header) if i not in taken and name not in stale]
-    return grid.carry((i for i in kept if i or grid.header[0]), spellings.is_reserved)
+    kept = (i for i in other_columns(grid, roles.taken) if grid.header[i] not in stale)
+    return grid.carry(kept, spellings.is_reserved)

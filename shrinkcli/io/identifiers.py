@@ -20,6 +20,7 @@ DATE = (
     rf"(?i)^(\d\d?[-. /]+{_MONTH}([-. /]+\d{{2,4}})?|{_MONTH}[- ]\d\d"
     r"|\d{4}-\d\d-\d\d([ T]00:00:00)?|\d\d?/\d\d?/\d{2,4}|\d\d\.\d\d\.\d{4})$"
 )
+SUMMARY_ROWS = ("total", "totals", "grandtotal", "sum", "mean", "average", "median")
 WHOLE_NUMBER = r"^\d+$"
 FRACTION = r"^[-+]?\d*[.,]\d+([eE][-+]?\d+)?$|^-\d+$"
 
@@ -40,15 +41,19 @@ def named_id_column(grid: Grid, taken: Collection[int]) -> int | None:
     """The column that row names, an index or its own name mark as the IDs."""
     free = {key(name): i for i, name in reversed(list(enumerate(grid.header))) if i not in taken}
     spelled = [free[spelling] for spelling in GENE if spelling in free]
-    if 0 not in taken and (not grid.header[0] or grid.index == 0):
+    if 0 not in taken and not grid.header[0]:
         # R and pandas write row numbers when there are no row names.
-        only_counts = not grid.header[0] and _all_match(grid, 0, WHOLE_NUMBER)
-        if not only_counts:
-            return free.get("gene", 0) if grid.header[0] and not grid.sample_columns else 0
-        if spelled and (_counts_rows(grid) or spelled[0] == 1):
-            return spelled[0]
-        return 1 if _counts_rows(grid) and _is_names(grid, 1, taken) else 0
+        numbered = "gene" in free and _all_match(grid, 0, WHOLE_NUMBER)
+        return spelled[0] if spelled and (numbered or _counts_rows(grid)) else 0
+    if 0 not in taken and grid.index == 0:
+        return 0 if grid.sample_columns else free.get("gene", 0)
     return 0 if 0 in spelled and "gene" not in free else next(iter(spelled), None)
+
+
+def other_columns(grid: Grid, taken: Collection[int | None]) -> list[int]:
+    """What is left, without the row numbers that R and pandas write."""
+    others = [column for column in range(len(grid.header)) if column not in taken]
+    return others[1:] if 0 not in taken and not grid.header[0] and _counts_rows(grid) else others
 
 
 def id_column(grid: Grid, taken: Collection[int]) -> int | None:
@@ -86,8 +91,11 @@ def _is_names(grid: Grid, column: int, taken: Collection[int]) -> bool:
 
 
 def _counts_rows(grid: Grid) -> bool:
-    first = grid.text(0)
-    return any(first == list(map(str, range(start, start + grid.rows))) for start in (0, 1))
+    """In any order: sorting a data frame keeps its row numbers."""
+    if not _all_match(grid, 0, WHOLE_NUMBER):
+        return False
+    first = set(grid.text(0))
+    return any(first == set(map(str, range(start, start + grid.rows))) for start in (0, 1))
 
 
 def warn_about_ids(
@@ -107,6 +115,11 @@ def warn_about_ids(
         log.warn(
             f"{name} has {counted(genes.count(''), 'row')} without an ID, first row "
             f"{genes.index('') + 1}. They are kept."
+        )
+    if key(genes[-1]) in SUMMARY_ROWS:
+        log.warn(
+            f"{name} ends with a row called {genes[-1]!r}, which is analysed as a gene. "
+            "If it is a summary of the others, remove it."
         )
     dates = np.flatnonzero(to_mask(kernels.matches(text_cells(genes), DATE)))
     if dates.size:

@@ -13,6 +13,7 @@ MAX_LINE_BYTES = 16 << 20
 MAX_FILE_BYTES = 4 << 30  # of whatever is read whole: all but a Parquet file on disk
 MAX_WORKBOOK_BYTES = 1 << 30
 MAX_WORKBOOK_CELLS = 20_000_000
+WITHOUT_LINES = (b"PAR1", b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")  # Parquet, Excel, gzip
 
 
 def check_shape(name: str, rows: int, columns: int) -> None:
@@ -45,7 +46,7 @@ class Meter:
     def add(self, piece: bytes) -> None:
         """Pieces must be shorter than the longest allowed line."""
         if not self.size:
-            self._is_text = not piece.startswith((b"PAR1", b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
+            self._is_text = not piece.startswith(WITHOUT_LINES)
         self.size += len(piece)
         check_size(self.name, self.size)
         if self._is_text:

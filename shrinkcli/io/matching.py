@@ -38,10 +38,12 @@ class Matcher:
         columns = self._candidates()
         targets = Targets(header)
         direct = {column: targets.direct(self.sheet[column]) for column in columns}
-        if best := self._best(direct):
-            return self._settle(best, direct[best], header)
-        # Row numbers or ages would be found in almost any names.
+        # Row numbers or run orders can match by accident, so they never beat real names.
         plausible = [column for column in columns if self._may_name_samples(column)]
+        as_written = {c: {n: i for n, i in direct[c].items() if header[i] == n} for c in columns}
+        best = self._best({column: direct[column] for column in plausible})
+        if best := best or self._best(direct if not plausible else as_written):
+            return self._settle(best, direct[best], header)
         if match := self._wrapped(plausible, targets) or self._in_rows(plausible):
             return match
         named = [column for column in columns if key(column) in SAMPLE]
@@ -67,6 +69,8 @@ class Matcher:
         cells = self.sheet[column]
         if column == self.reading.sample_column or key(column) in SAMPLE:
             return True
+        if column == next(iter(self.sheet)) and not _is_numbering(cells):
+            return 2 * len(set(cells)) > len(cells)
         return 2 * len(set(cells)) > len(cells) and not all(map(looks_like_number, cells))
 
     def _best(self, found: dict[str, Found]) -> str | None:
@@ -146,6 +150,8 @@ class Matcher:
                 f"{self.matrix.name} has repeated sample names, {listing(repeated)}. "
                 "Give each sample a name of its own, there and in the sheet."
             )
+        if column != next(iter(self.sheet)):
+            self.log.info(f"The sample names are in column {column!r} of {self.sheet_name}.")
         shown = self.matrix.header if names_in is None else targets
         if changed := [name for name in samples if shown[found[name]] != name]:
             self.log.info(
@@ -179,6 +185,10 @@ def with_prefix(name: str, header: Sequence[str], prefix: str) -> list[str]:
             + _nearest([prefix], header, " Nearest there: ")
         )
     return names
+
+
+def _is_numbering(cells: list[str]) -> bool:
+    return all(cell.isdecimal() and len(cell) <= len(str(len(cells))) for cell in cells)
 
 
 def _likeliest_family(choices: list[str]) -> str:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
+from unicodedata import normalize
 
 PLACEHOLDER = "{}"
 MOST_WORDS = 40  # in a column name that is searched for sample names
@@ -25,20 +26,31 @@ class Targets:
     def __init__(self, names: Sequence[str]) -> None:
         self.names = names
         self._exact = {name: i for i, name in enumerate(names) if name}
-        self._renamed: dict[str, list[str]] = defaultdict(list)
-        for name in self._exact:
-            self._renamed[r_name(name)].append(name)
+        self._respelled: dict[Callable[[str], str], dict[str, list[str]]] = {}
 
     def direct(self, samples: Sequence[str]) -> Found:
-        """Those found as they are, or where one side is R's renaming of the other."""
+        """Those found as they are, or respelled in a way that leaves no doubt."""
         found = {name: self._exact[name] for name in samples if name in self._exact}
-        rest = {name: r_name(name) for name in samples if name and name not in found}
-        claims = Counter(rest.values())
-        for name, renamed in rest.items():
-            free = [other for other in self._renamed.get(renamed, ()) if other not in found]
-            if len(free) == 1 and claims[renamed] == 1 and renamed in (name, free[0]):
-                found[name] = self._exact[free[0]]
+        for respell in (r_name, _as_typed):
+            rest = {name: respell(name) for name in samples if name and name not in found}
+            claims, used = Counter(rest.values()), set(found.values())
+            for name, spelling in rest.items():
+                free = [
+                    n for n in self._by(respell).get(spelling, ()) if self._exact[n] not in used
+                ]
+                if len(free) != 1 or claims[spelling] != 1:
+                    continue
+                # "CD4+" and "CD4-" share an R name, but neither is the other's.
+                if respell is not r_name or spelling in (name, free[0]):
+                    found[name] = self._exact[free[0]]
         return found
+
+    def _by(self, respell: Callable[[str], str]) -> dict[str, list[str]]:
+        if respell not in self._respelled:
+            self._respelled[respell] = defaultdict(list)
+            for name in self._exact:
+                self._respelled[respell][respell(name)].append(name)
+        return self._respelled[respell]
 
     def families(self, samples: Sequence[str]) -> dict[str, Found]:
         """By pattern, such as "LFQ intensity {}", the wrappings of at least half the samples."""
@@ -83,6 +95,11 @@ def unwrap(names: Sequence[str], prefix: str) -> list[str]:
         else ""
         for name in names
     ]
+
+
+def _as_typed(name: str) -> str:
+    """Without letter case, or the leading zeros that spreadsheets drop from numbers."""
+    return name.lstrip("0") if name.isdecimal() else normalize("NFKC", name).casefold()
 
 
 def _dotted(name: str) -> str:

@@ -66,6 +66,8 @@ def read_numbers(grid: Grid, columns: Sequence[int], log: Log) -> NDArray[np.flo
             unusual[position] = _without_typography(cells)
         else:
             copy_numbers(numbers, values[:, position])
+        if grid.delimiter == ";" and position not in unusual:
+            _refuse_points_for_thousands(grid, column, cells)
     if unusual:
         marks = _marks(grid, columns, unusual, log)
         for position, cells in unusual.items():
@@ -92,6 +94,18 @@ def _tidy(cells: Cells) -> Cells:
     cells = kernels.trim(cells)
     missing = kernels.is_in(kernels.call("ascii_lower", cells), _MISSING_CELLS)
     return kernels.call("if_else", missing, _NULL, cells)
+
+
+def _refuse_points_for_thousands(grid: Grid, column: int, cells: Cells) -> None:
+    """Where semicolons delimit, 1.234 beside 987 is more likely a thousand than a one."""
+    if _first_row(cells, r"\.", unless=_POINT_GROUPS + "$") is not None:
+        return
+    row = _first_row(cells, r"\.")
+    if row is not None and _first_row(cells, r"^\d{3}$") is not None:
+        raise DataError(
+            f"{grid.place(row, column)}: the point in {_cell(grid, row, column)!r} could mark "
+            "decimals or thousands. Save the file with tabs and no thousands separators."
+        )
 
 
 def _without_typography(cells: Cells) -> Cells:

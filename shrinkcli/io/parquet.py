@@ -13,7 +13,7 @@ import pyarrow.parquet as pq
 
 from shrinkcli.errors import DataError
 from shrinkcli.io import kernels, limits
-from shrinkcli.io.arrow import to_arrow, to_cells
+from shrinkcli.io.arrow import native_reader, to_arrow, to_cells
 from shrinkcli.io.grid import Grid
 from shrinkcli.io.kernels import Cells
 from shrinkcli.tables import Columns
@@ -24,7 +24,7 @@ UNNAMED_INDEX = "__index_level_"
 
 def read_parquet(name: str, source: str | bytes) -> Grid:
     with _explained(name):
-        opened = pa.BufferReader(source) if isinstance(source, bytes) else pa.OSFile(source)
+        opened = native_reader(source) if isinstance(source, bytes) else pa.OSFile(source)
         file = pq.ParquetFile(opened, pre_buffer=False)
         schema, rows = file.schema_arrow, file.metadata.num_rows
         limits.check_shape(name, rows, len(schema))
