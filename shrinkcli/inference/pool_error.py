@@ -97,8 +97,8 @@ def _half_width(error: _Mixture, alpha: float, start: Floats) -> Floats:
             newton = here * np.exp(np.log(tail / alpha) * tail / (here * part.density(here)))
         inside = (low <= newton) & (newton <= high)
         width[moving] = np.where(inside, newton, np.sqrt(low) * np.sqrt(high))
-        # Newton's next step would be the square of this one.
-        unsettled = np.abs(width[moving] / here - 1) > np.where(inside, 1e-5, 1e-10)
+        # Newton's next step would be about the square of this one.
+        unsettled = np.abs(width[moving] / here - 1) > np.where(inside, 1e-4, 1e-8)
         moving, low, high = moving[unsettled], low[unsettled], high[unsettled]
         if not moving.size:
             break

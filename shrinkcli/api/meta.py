@@ -1,0 +1,121 @@
+"""Meta-analysis from Python."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from shrinkcli.analysis.presentation import present
+from shrinkcli.api.bridge import api_log, as_frame
+from shrinkcli.errors import DataError, ShrinkWarning, UsageError
+from shrinkcli.estimators import registry
+from shrinkcli.estimators.heterogeneity.problem import Heterogeneity, Problem
+from shrinkcli.estimators.heterogeneity.rules import apply_rule
+from shrinkcli.settings import Analysis
+from shrinkcli.tables import Floats
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+    from pandas import DataFrame
+
+    from shrinkcli.io.source import Source
+
+_WIDEST_RATIO = 1e100  # of any y or t² to the smallest t²
+
+
+def meta(
+    data: Source | Sequence[Source] | Mapping[str, Source],
+    *,
+    method: str = "bayes",
+    hartung_knapp: bool = False,
+    level: float = Analysis.level,
+    fdr: float = Analysis.fdr,
+    column: Mapping[str, str] | None = None,
+    n: float | None = None,
+    df: float | None = None,
+    sheet: str | None = None,
+    exact_text: bool = False,
+    sort: bool = False,
+) -> DataFrame:
+    """Pool each gene's effect over studies, as `shrinkcli meta` does.
+
+    `data` is one long table (gene, study, mean, variance), a list of gene tables with one study
+    each, or a dict of them by study name. A table is a DataFrame or a path. The keywords are the
+    command's flags; `column` maps a role to a column's name, as in `{"study": "cohort"}`.
+
+    Returns one row per gene: gene, studies, mean, se, tau2, lower, upper, p_value, p_adjusted,
+    call and note. The run record is in `.attrs`.
+    """
+    from shrinkcli.analysis.meta import run_meta
+
+    names: list[str] = []
+    if isinstance(data, Mapping):
+        names, sources = [str(name) for name in data], list(data.values())
+    elif isinstance(data, Sequence) and not isinstance(data, str | bytes):
+        sources = list(data)
+    else:
+        sources = [data]
+    if not sources:
+        raise UsageError("There is nothing to pool: give a long table, or one table per study.")
+    options = {"method": method, "hartung_knapp": hartung_knapp, "level": level, "fdr": fdr}
+    reading = {
+        "column": dict(column or {}),
+        "n": n,
+        "df": df,
+        "sheet": sheet,
+        "exact_text": exact_text,
+    }
+    result = run_meta(sources, options | reading, api_log(), names)
+    return as_frame(replace(result, columns=present(result.columns, sort, None)))
+
+
+def heterogeneity(
+    y: ArrayLike, t2: ArrayLike, nu: ArrayLike = 0.5, method: str = "bayes"
+) -> Heterogeneity:
+    """Estimate each 1/(τ² + t_j²) from y_j ~ (τ² + t_j²)·Gamma(ν_j), as in Rukhin (2014).
+
+    `y` holds n values, or one row of n for each independent problem. `t2` holds n values, or has
+    the shape of `y`. `nu` is one number, or n.
+
+    The result has `delta`, in the shape of `y`, and one `tau2` per problem. Where a rule does not
+    apply, `flagged` is true and `caveat` says why; there is a warning too.
+    """
+    rule = registry.choose("heterogeneity", method)
+    observed = _numbers("y", y)
+    if observed.ndim not in (1, 2) or not observed.size or (observed < 0).any():
+        raise DataError("y must be a vector or a matrix of numbers, none of them negative.")
+    rows = np.atleast_2d(observed)
+    problem = Problem(rows, _positive("t2", t2, rows.shape), _positive("nu", nu, rows.shape[1:]))
+    if (np.maximum(rows, problem.t2).max(axis=1) / _WIDEST_RATIO > problem.t2.min(axis=1)).any():
+        raise DataError(f"No y or t2 may be over {_WIDEST_RATIO:g} times the smallest t2.")
+    fit = apply_rule(rule, problem)
+    if fit.flagged.any():
+        message = f"In {fit.flagged.sum():,} of {len(rows):,} problems: {fit.caveat}."
+        warnings.warn(message, ShrinkWarning, stacklevel=2)
+    if observed.ndim == 1:
+        return Heterogeneity(fit.delta[0], fit.tau2[0], fit.flagged[0], fit.caveat)
+    return fit
+
+
+def _numbers(name: str, values: ArrayLike) -> Floats:
+    try:
+        array = np.asarray(values, np.float64)
+    except (TypeError, ValueError):
+        raise DataError(f"{name} must be an array of numbers.") from None
+    if not np.isfinite(array).all():
+        raise DataError(f"{name} has a missing or infinite value. Leave that entry out.")
+    return array
+
+
+def _positive(name: str, values: ArrayLike, shape: tuple[int, ...]) -> Floats:
+    array = _numbers(name, values)
+    if (array <= 0).any():
+        raise DataError(f"Every {name} must be positive, and one is {array.min():g}.")
+    try:
+        return np.broadcast_to(array, shape).copy()
+    except ValueError:
+        raise DataError(f"{name} has shape {array.shape}, but y calls for {shape}.") from None

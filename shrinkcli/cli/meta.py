@@ -1,0 +1,51 @@
+"""`shrinkcli meta`."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import click
+
+from shrinkcli.cli import delivery, options
+
+
+@click.command("meta", short_help="Pool each gene's effect over studies.")
+@click.argument("inputs", nargs=-1, required=True, type=options.FILE, metavar="INPUT...")
+@options.method_option("--method", "heterogeneity", "bayes")
+@click.option(
+    "--hartung-knapp",
+    is_flag=True,
+    help="Test each gene on its own, learning nothing from the others. Far less powerful.",
+)
+@options.level
+@options.fdr
+@options.gene_table
+@options.any_file
+@options.output
+@options.report
+@options.multiqc
+@options.sort
+@click.option(
+    "--threads",
+    type=click.IntRange(min=1),
+    metavar="N",
+    help="Accepted as in the other commands; pooling uses one thread.",
+)
+@options.messages
+def command(inputs: tuple[str, ...], **given: Any) -> None:
+    """Pool each gene's effect over studies, allowing for differences between them.
+
+    INPUT is one gene table per study (such as the output of `test`), or one long table with the
+    columns gene, study, mean and variance. With no gene column, it is a single outcome.
+    `--column study=NAME` names the column of studies.
+
+    \b
+    Examples:
+      shrinkcli meta study1.tsv study2.tsv study3.tsv study4.tsv -o pooled.tsv
+      shrinkcli meta long.csv --column study=cohort --sort --report report.html
+      shrinkcli meta trials.tsv --method ml
+    """
+    from shrinkcli.analysis.meta import run_meta
+
+    log = delivery.start(given, inputs)
+    delivery.deliver(run_meta(inputs, given, log), given, log)
