@@ -1,7 +1,6 @@
 """`meta` against metafor, on published meta-analyses."""
 
 import io
-import shutil
 import subprocess
 from pathlib import Path
 
@@ -11,10 +10,10 @@ import pytest
 
 
 @pytest.fixture(scope="module")
-def metafor():
-    probe = ["Rscript", "-e", "find.package(c('metafor', 'metadat'))"]
-    if not shutil.which("Rscript") or subprocess.run(probe, capture_output=True).returncode:
-        pytest.skip("needs R with the packages metafor and metadat")
+def metafor(require):
+    probe = [require.program("Rscript"), "-e", "find.package(c('metafor', 'metadat'))"]
+    if subprocess.run(probe, capture_output=True).returncode:
+        require.absent("R's metafor or metadat")
     script = Path(__file__).with_name("metafor_fits.R")
     done = subprocess.run(["Rscript", script], stdout=subprocess.PIPE, check=True)
     return pd.read_csv(io.BytesIO(done.stdout), sep="\t")
