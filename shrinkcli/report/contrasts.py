@@ -1,0 +1,74 @@
+"""One contrast's share of a result."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from shrinkcli.tables import Bools, Floats, Ints, Result
+
+
+@dataclass(frozen=True)
+class Contrast:
+    result: Result
+    analysis: dict[str, Any]
+    rows: Ints
+
+    @property
+    def label(self) -> str | None:
+        label: str | None = self.analysis.get("contrast")
+        return label
+
+    @property
+    def options(self) -> dict[str, Any]:
+        options: dict[str, Any] = self.result.record["options"]
+        return options
+
+    def numbers(self, name: str) -> Floats:
+        """All NaN if the result has no such column."""
+        column = self.result.columns.get(name)
+        if not isinstance(column, np.ndarray):
+            return np.full(self.rows.size, np.nan)
+        return np.asarray(column[self.rows], np.float64)
+
+    def has(self, name: str) -> bool:
+        return bool(np.isfinite(self.numbers(name)).any())
+
+    def texts(self, name: str, positions: Ints) -> list[str]:
+        column = self.result.columns[name]
+        return [column[row] or "" for row in self.rows[positions].tolist()]
+
+    def calls(self) -> dict[str, Bools]:
+        made = np.array(self.texts("call", np.arange(self.rows.size)), object)
+        return {word: made == word for word in ("none", "down", "up", "changed")}
+
+    @cached_property
+    def ranking(self) -> tuple[Ints, str]:
+        """Positions from the most notable gene down, with NaN last, and the order in words."""
+        if self.has("p_value"):
+            # Permutation p-values tie at their floor; the statistic tells those genes apart.
+            keys = -self.numbers("statistic"), self.numbers("p_value")
+            return np.lexsort(keys), "smallest p-value first"
+        if self.has("shrunk_mean"):
+            size = np.abs(self.numbers("shrunk_mean"))
+            return np.argsort(-size, kind="stable"), "largest shrunk effect first"
+        if self.has("shrunk_variance"):
+            size = self.numbers("shrunk_variance")
+            return np.argsort(-size, kind="stable"), "largest shrunk variance first"
+        return np.arange(self.rows.size), "in the order of the input"
+
+
+def split(result: Result, most: int) -> list[Contrast]:
+    """The first contrasts, in the record's order."""
+    analyses = result.record["analyses"][:most]
+    if "contrast" not in result.columns:
+        return [Contrast(result, analyses[0], np.arange(len(result.columns["gene"])))]
+    code = {analysis["contrast"]: index for index, analysis in enumerate(analyses)}
+    codes = np.array([code.get(label, -1) for label in result.columns["contrast"]])
+    return [
+        Contrast(result, analysis, np.flatnonzero(codes == index))
+        for index, analysis in enumerate(analyses)
+    ]
