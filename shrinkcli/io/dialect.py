@@ -66,7 +66,7 @@ def find_layout(name: str, data: bytes, header_is_first: bool) -> Layout:
     for delimiter in DELIMITERS:
         if layout := _layout(name, head, delimiter, header_is_first):
             # Tabs are never an accident, while titles and descriptions hold any other delimiter.
-            if delimiter == "\t" and layout.fit > 1:
+            if delimiter == "\t" and layout.fit > 1 and extent(layout.header.cells) > 1:
                 return layout
             layouts.append(layout)
     if not layouts:

@@ -17,6 +17,7 @@ from shrinkcli.io.identifiers import (
     other_columns,
     read_ids,
     warn_about_ids,
+    without_serial_numbers,
 )
 from shrinkcli.io.matching import Matcher, with_prefix
 from shrinkcli.io.numbers import count_missing, holds_numbers, read_numbers
@@ -139,7 +140,8 @@ def _all_samples(grid: Grid, reading: Reading) -> _Samples:
     columns = grid.sample_columns
     if columns is None:
         ids = _gene_column(grid, reading, ())
-        columns = [i for i in range(len(names)) if i != ids and holds_numbers(grid, i)]
+        columns = [i for i in other_columns(grid, {ids}) if holds_numbers(grid, i)]
+        columns = without_serial_numbers(grid, columns)
     columns = [i for i in columns if names[i] or (i and not reading.prefix)]
     if not columns:
         raise DataError(f"{grid.name} has no columns of numbers among {listing(grid.header)}.")

@@ -9,10 +9,10 @@ import numpy as np
 
 from shrinkcli.errors import DataError
 from shrinkcli.io import kernels
-from shrinkcli.io.arrow import text_cells, to_mask
+from shrinkcli.io.arrow import as_text, text_cells, to_mask
 from shrinkcli.io.grid import Grid
-from shrinkcli.io.numbers import holds_numbers
-from shrinkcli.io.spellings import GENE, key
+from shrinkcli.io.numbers import PROBED_ROWS, holds_numbers
+from shrinkcli.io.spellings import DESCRIPTIVE, GENE, key
 from shrinkcli.log import Log, counted, listing
 
 _MONTH = "(jan|feb|mar|mär|mrz|apr|may|jun|jul|aug|sep|sept|oct|okt|nov|dec|dez)"
@@ -58,13 +58,26 @@ def other_columns(grid: Grid, taken: Collection[int | None]) -> list[int]:
 
 def id_column(grid: Grid, taken: Collection[int]) -> int | None:
     named = named_id_column(grid, taken)
-    if named is not None:
-        # A late `id` or `name` is more often a serial number or a description.
-        vague = named > 1 and key(grid.header[named]) in ("id", "name")
-        return 0 if vague and grid.header[0] and _is_names(grid, 0, taken) else named
-    if 0 not in taken and not grid.has_row_numbers and not _has_fractions(grid, 0):
+    # A symbol or a name yields to the first column, and so does a late serial number.
+    spelling = key(grid.header[named]) if named and grid.header[0] else ""
+    yields = named is None or spelling in DESCRIPTIVE or (spelling == "id" and named > 1)
+    if not yields:
+        return named
+    if 0 not in taken and not _has_fractions(grid, 0) and not (named and _counts_rows(grid)):
         return 0
-    return next((i for i in range(len(grid.header)) if _is_names(grid, i, taken)), None)
+    return named or next((i for i in range(len(grid.header)) if _is_names(grid, i, taken)), None)
+
+
+def without_serial_numbers(grid: Grid, numeric: list[int]) -> list[int]:
+    """Among columns of fractions, large whole numbers are IDs, lengths or positions."""
+    whole: set[int] = set()
+    for column in numeric:
+        cells = kernels.trim(as_text(grid.cells(column).slice(0, PROBED_ROWS)))
+        large = kernels.count(kernels.matches(cells, r"^\d{3,}$"))
+        is_serial = large or (column == 0 and _counts_rows(grid))
+        if is_serial and not kernels.count(kernels.matches(cells, FRACTION)):
+            whole.add(column)
+    return [i for i in numeric if i not in whole] if 2 * len(whole) <= len(numeric) else numeric
 
 
 def read_ids(grid: Grid, column: int | None) -> list[str]:

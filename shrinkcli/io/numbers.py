@@ -33,6 +33,7 @@ _ANY_NUMBER = re.compile(rf"[-+−]?[.,]?\d[\d.,]*{_EXPONENT}")
 _MISSING_CELLS = text_cells(sorted(MISSING))
 _NULL = text_scalar(None)
 PROBED_ROWS = 1000
+ROWS_WORTH_THREADS = 5000
 
 
 def looks_like_number(cell: str) -> bool:
@@ -55,26 +56,40 @@ def read_numbers(grid: Grid, columns: Sequence[int], log: Log) -> NDArray[np.flo
     """Rows × columns in Fortran order, filled a column at a time. Infinite values are missing."""
     single = grid.types and all(grid.types[column] == pa.float32() for column in columns)
     values = np.empty((grid.rows, len(columns)), np.float32 if single else np.float64, order="F")
-    unusual: dict[int, Cells] = {}
-    for position, column in enumerate(columns):
-        cells = grid.cells(column)
-        numbers = cells if is_numeric(cells) else _parsed(cells)
-        if numbers is None:
-            cells = _tidy(as_text(cells))
-            numbers = _parsed(cells)
-        if numbers is None:
-            unusual[position] = _without_typography(cells)
-        else:
-            copy_numbers(numbers, values[:, position])
-        if grid.delimiter == ";" and position not in unusual:
-            _refuse_points_for_thousands(grid, column, cells)
-    if unusual:
+
+    def fill(position: int) -> Cells | None:
+        return _fill(grid, columns[position], values[:, position])
+
+    positions = range(len(columns))
+    if grid.types is None and grid.rows >= ROWS_WORTH_THREADS and pa.cpu_count() > 1:
+        from concurrent.futures import ThreadPoolExecutor
+
+        with ThreadPoolExecutor(pa.cpu_count()) as pool:
+            unparsed = list(pool.map(fill, positions))
+    else:
+        unparsed = list(map(fill, positions))
+    if unusual := {at: cells for at, cells in enumerate(unparsed) if cells is not None}:
         marks = _marks(grid, columns, unusual, log)
         for position, cells in unusual.items():
             copy_numbers(_localised(grid, columns[position], cells, marks), values[:, position])
     for vector in values.T:
         vector[np.isinf(vector)] = np.nan
     return values
+
+
+def _fill(grid: Grid, column: int, out: NDArray[np.floating[Any]]) -> Cells | None:
+    """Copy plain numbers to `out`, or else return the column's text for a closer look."""
+    cells = grid.cells(column)
+    numbers = cells if is_numeric(cells) else _parsed(cells)
+    if numbers is None:
+        cells = _tidy(as_text(cells))
+        numbers = _parsed(cells)
+    if numbers is None:
+        return _without_typography(cells)
+    if grid.delimiter == ";":
+        _refuse_points_for_thousands(grid, column, cells)
+    copy_numbers(numbers, out)
+    return None
 
 
 def count_missing(values: NDArray[np.floating[Any]]) -> int:

@@ -22,6 +22,8 @@ class Roles:
         self.used: dict[str, int] = {}
         self.named: dict[str, int] = {}
         self._keys = [key(name) for name in grid.header]
+        if {"s1", "s3"} & set(self._keys):  # then S2 is a sample, not a variance
+            self._keys = ["" if name == "s2" else name for name in self._keys]
         for role, name in reading.column.items():
             if role != "gene" and role not in ROLES:
                 raise UsageError(

@@ -40,10 +40,11 @@ def load(path: str, log: Log) -> bytes | None:
         with _open_seekable(path) as (stream, on_disk):
             start = stream.read(8)
             in_parts = on_disk and start.startswith(PARQUET_MAGIC)
+            size = stream.seek(0, os.SEEK_END)
             if not in_parts:
-                limits.check_size(name, stream.seek(0, os.SEEK_END))
+                limits.check_size(name, size)
             kind = next((kind for key, kind in COMPRESSIONS.items() if start.startswith(key)), None)
-            content = None if in_parts else _content(name, stream, kind)
+            content = None if in_parts else _content(name, stream, kind, size)
             log.inputs.append(_fingerprint(path, stream))
             return content
     except FileNotFoundError:
@@ -86,7 +87,10 @@ def _fingerprint(path: str, stream: IO[bytes]) -> InputFile:
     return InputFile(path, stream.tell(), digest.hexdigest())
 
 
-def _content(name: str, stream: IO[bytes], compression: str | None) -> bytes:
+def _content(name: str, stream: IO[bytes], compression: str | None, size: int) -> bytes:
+    if compression is None and size <= limits.MAX_LINE_BYTES:
+        stream.seek(0)
+        return stream.read(size)  # only its rows could be past a limit, and they are counted later
     meter, held = limits.Meter(name), io.BytesIO()
     for piece in _plain_pieces(name, stream, compression):
         meter.add(piece)

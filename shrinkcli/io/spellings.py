@@ -13,11 +13,13 @@ def _keys(names: str) -> tuple[str, ...]:
     return tuple(map(key, names.split()))
 
 
+DESCRIPTIVE = _keys("gene_symbol symbol gene_name genes name identifier accession")
 # In order of preference.
-GENE = _keys(
-    "gene gene_id feature_id feature probe_id probe probe_set_id probe_set ID_REF protein_id "
-    "protein_ids protein protein_group transcript_id ensembl_gene_id ensembl_id id "
-    "gene_symbol symbol gene_name genes name identifier accession"
+GENE = (
+    *_keys("gene gene_id feature_id feature probe_id probe probe_set_id probe_set ID_REF"),
+    *_keys("protein_id protein_ids protein protein_group transcript_id ensembl_gene_id"),
+    *_keys("ensembl_id entrez_id id"),
+    *DESCRIPTIVE,
 )
 SAMPLE = _keys("sample sample_id sample_name samples id name array file file_name run")
 ID_NAMES = frozenset(GENE + SAMPLE + ("study",))
