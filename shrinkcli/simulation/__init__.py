@@ -1,0 +1,1 @@
+"""Data with known truth, and the comparison of estimators on it or on held-out samples."""

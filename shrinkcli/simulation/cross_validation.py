@@ -1,0 +1,162 @@
+"""`compare` on the user's matrix: held-out errors over splits, and what to use."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from shrinkcli.analysis.problems import Inputs, _check_magnitude, _listed_designs
+from shrinkcli.design.build import build_designs
+from shrinkcli.design.linear import Matrix, fit_linear
+from shrinkcli.design.model import Design
+from shrinkcli.design.sheet import Sheet
+from shrinkcli.errors import UsageError
+from shrinkcli.execution.runner import limited_threads
+from shrinkcli.io.experiment import read_experiment
+from shrinkcli.log import Log, counted
+from shrinkcli.settings import Execution
+from shrinkcli.simulation import candidates, splitting
+from shrinkcli.simulation.candidates import Candidate, Request
+from shrinkcli.simulation.held_out import (
+    CENTRED_LOG_ERROR,
+    LOG_ERROR,
+    SQUARED_ERROR,
+    Tally,
+    split_losses,
+)
+from shrinkcli.simulation.ranking import Row, beats, comparison_result
+from shrinkcli.simulation.replicates import generator, in_order
+from shrinkcli.tables import Experiment, Result
+
+GAIN = "{}_gain"  # over the default, whose standard error is that of the paired difference
+
+
+@dataclass(frozen=True)
+class _Run:
+    request: Request
+    threads: int
+    progress: bool
+    log: Log
+
+
+def compare_on_matrix(inputs: Inputs, request: Request, execution: Execution, log: Log) -> Result:
+    if not inputs.is_matrix:
+        raise UsageError(
+            "compare holds out samples, so it takes a matrix: give --samples and --group, or "
+            "--one-sample. For a gene table, use --scenario with df like yours."
+        )
+    if inputs.reading.unequal_variances:
+        raise UsageError("compare scores one variance for each gene. Drop --unequal-variances.")
+    variances = candidates.variance_candidates(request, has_average=True)
+    means = candidates.named("mean", request.mean_method)
+    # The defaults always take part: they are what a recommendation has to beat.
+    variances.insert(0, candidates.default("variance", request))
+    means.insert(0, candidates.default("mean", request))
+    entrants = list(dict.fromkeys(variances + means))
+
+    rows, analyses, advice = [], [], []
+    with limited_threads(execution) as threads:
+        run = _Run(request, threads, execution.progress, log)
+        experiment, designs = _read(inputs, log)
+        for design in designs:
+            log.info(f"Design {design.label}: {design.description}.")
+            several = len(designs) > 1
+            name = f"{experiment.name}: {design.label}" if several else experiment.name
+            values = experiment.values[:, design.samples].astype(np.float64)
+            found, analysis = _compare_design(name, values, design, entrants, run)
+            rows += found
+            analyses.append(analysis)
+            advice.append(f"For {design.label}: " * several + _recommend(found, request))
+    options = inputs.options() | asdict(request)
+    return comparison_result(rows, options, analyses, "; ".join(advice), log)
+
+
+def _read(inputs: Inputs, log: Log) -> tuple[Experiment, list[Design]]:
+    asked = inputs.design
+    asked.check(inputs.contrasts is not None, unequal_variances=False)
+    sources = inputs.data, inputs.samples, inputs.reading, log
+    data = read_experiment(*sources, one_sample=asked.one_sample, design_columns=asked.columns)
+    _check_magnitude(data.values, data.name)
+    sheet = Sheet(data.sheet_name, data.samples, data.sheet, np.arange(len(data.samples)), log)
+    if inputs.contrasts is None:
+        return data, build_designs(sheet, asked, unequal_variances=False)
+    return data, list(_listed_designs(inputs.contrasts, sheet, asked, inputs.reading))
+
+
+def _compare_design(
+    name: str, values: Matrix, design: Design, entrants: Sequence[Candidate], run: _Run
+) -> tuple[list[Row], dict[str, Any]]:
+    request, log = run.request, run.log
+    unit = "subject" if design.random else "sample"
+    values, design = splitting.independent_units(values, design)
+    splits, units = splitting.draw_splits(design, generator(request.seed), request.replicates)
+    total, held = design.samples.size, float(np.mean([split.sum() for split in splits]))
+    log.info(
+        f"{counted(len(splits), 'split')}, each holding out {held:.3g} of {counted(total, unit)}"
+        f"{'' if units == 'samples' else f', as {units}'}."
+    )
+    if design.df_effect > 1 or not splitting.estimable(design, splits[0]):
+        entrants = [candidate for candidate in entrants if candidate.kind != "mean"]
+        why = "the held-out samples are too few to give an effect of their own"
+        if design.df_effect > 1:
+            why = "an F-test has no mean; --contrast names two levels"
+        log.warn(f"{design.label}: mean methods are not compared, because {why}.")
+
+    whole = fit_linear(values, design, relabel=False)[0]
+    default = candidates.default("variance", request)
+    score = partial(split_losses, values, design, whole, entrants=entrants, default=default)
+    tallies: dict[tuple[Candidate, str], Tally] = {}
+    skipped: dict[Candidate, str] = {}
+    for outcome in in_order(score, splits, run.threads, run.progress):
+        for candidate, losses in outcome.items():
+            if isinstance(losses, str):
+                skipped.setdefault(candidate, f"On the samples left by a split: {losses}")
+                continue
+            for measure, loss in losses.items():
+                tallies.setdefault((candidate, measure), Tally.empty(loss.size)).add(loss)
+    tallies = {key: tally for key, tally in tallies.items() if key[0] not in skipped}
+    candidates.report_skipped(skipped, len(tallies), log)
+
+    rows, held_per_kept = [], held / (total - held)
+    for (candidate, measure), tally in tallies.items():
+        value, se = tally.estimate(held_per_kept)
+        rows.append(Row(name, candidate, measure, value, se, cost=value))
+        if usual := tallies.get((candidates.default(candidate.kind, request), measure)):
+            gain = usual.minus(tally).estimate(held_per_kept)
+            rows.append(Row(name, candidate, GAIN.format(measure), *gain))
+    return rows, {
+        "contrast": design.label,
+        "design": design.description,
+        "counts": {"genes": len(values), "splits": len(splits), "units": total, "held_out": held},
+        "skipped": candidates.skipped_entries(skipped),
+    }
+
+
+def _recommend(rows: Sequence[Row], request: Request) -> str:
+    found = {(row.candidate, row.measure): row for row in rows}
+
+    def gains(candidate: Candidate, measure: str, sign: int = 1) -> bool:
+        gain = found.get((candidate, GAIN.format(measure)))
+        if gain is None:
+            return False
+        return beats(sign * gain.value, gain.se, found[candidate, measure].value + gain.value)
+
+    flags, changed = [], []
+    for kind, measure in (("variance", CENTRED_LOG_ERROR), ("mean", SQUARED_ERROR)):
+        scored = sorted((row for row in rows if row.measure == measure), key=lambda row: row.cost)
+        # Centring forgives a common factor, so a method must also not lose without it.
+        better = [
+            row.candidate
+            for row in scored
+            if gains(row.candidate, measure) and not gains(row.candidate, LOG_ERROR, sign=-1)
+        ]
+        if scored:
+            flags.append([*better, candidates.default(kind, request)][0].flags)
+        changed += [f"{kind}s"] * bool(better)
+    if not changed:
+        return f"No method beats the default beyond noise, so keep it: {' '.join(flags)}"
+    return f"The held-out {' and '.join(changed)} are best predicted with: {' '.join(flags)}"

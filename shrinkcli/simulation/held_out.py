@@ -1,0 +1,128 @@
+"""The error of each method on samples that it did not see."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from shrinkcli.design.linear import Matrix, fit_linear
+from shrinkcli.design.model import Design, Summary
+from shrinkcli.errors import DataError, ShrinkError
+from shrinkcli.estimators.mean_shrinkage import shrink_means
+from shrinkcli.estimators.shrinkage import GeneVariances, Shrinkage, shrink
+from shrinkcli.estimators.variance.base import log_bias
+from shrinkcli.settings import Analysis
+from shrinkcli.simulation.candidates import Candidate
+from shrinkcli.simulation.splitting import restricted
+from shrinkcli.tables import Bools, Floats
+
+LOG_ERROR = "held_out_log_error"
+CENTRED_LOG_ERROR = "held_out_centred_log_error"
+SQUARED_ERROR = "held_out_squared_error"
+ROUNDING = 1e-10  # of a gene's sum of squares; a held-out part this small is a tie
+
+Losses = dict[str, Floats]  # by measure, for each gene; NaN where the gene cannot be scored
+
+
+def split_losses(
+    values: Matrix,
+    design: Design,
+    whole: Summary,
+    held: Bools,
+    entrants: Sequence[Candidate],
+    default: Candidate,
+) -> dict[Candidate, Losses | str]:
+    """Fit on the samples that are not `held`, and score on the rest. Text says why one cannot."""
+
+    def fit(kept: Bools) -> Summary:
+        return fit_linear(values[:, kept], restricted(design, kept), relabel=False)[0]
+
+    training = fit(~held)
+    fits: dict[Candidate, Shrinkage] = {}
+
+    def shrunk(candidate: Candidate) -> Shrinkage:
+        if candidate not in fits:
+            average = training.average if candidate.trend else None
+            genes = GeneVariances(training.variance, training.df, average)
+            fits[candidate] = shrink(candidate.choice, genes)
+        return fits[candidate]
+
+    log_variance = _held_out_log_variance(whole, training)
+    effect = fit(held).mean if any(c.kind == "mean" for c in entrants) else None
+
+    def losses(candidate: Candidate) -> Losses:
+        if candidate.kind == "variance":
+            usable = shrunk(candidate).genes.usable
+            error = _scored(np.log(np.where(usable, shrunk(candidate).variance, 1)) - log_variance)
+            return {CENTRED_LOG_ERROR: (error - np.nanmean(error)) ** 2, LOG_ERROR: error**2}
+        assert training.mean is not None and effect is not None
+        under = shrunk(default)
+        means = shrink_means(
+            candidate.choice, training.mean, training.factor, under, Analysis.level
+        )
+        error = _scored(np.where(under.genes.usable, means.estimate - effect, np.nan))
+        return {SQUARED_ERROR: error**2}
+
+    outcome: dict[Candidate, Losses | str] = {}
+    for candidate in entrants:
+        try:
+            outcome[candidate] = losses(candidate)
+        except ShrinkError as error:
+            outcome[candidate] = str(error)
+    return outcome
+
+
+def _scored(error: Floats) -> Floats:
+    if np.count_nonzero(~np.isnan(error)) < 2:
+        raise DataError("Fewer than 2 genes have enough values on both sides of a split.")
+    return error
+
+
+def _held_out_log_variance(whole: Summary, training: Summary) -> Floats:
+    """An unbiased estimate of log σ² that is independent of the training variance.
+
+    It comes from what the held-out samples add to the residual sum of squares. So a single
+    held-out sample of a group counts, through its distance from the rest of the group.
+    """
+    total, df = whole.variance * whole.df, whole.df - training.df
+    added = total - training.variance * training.df
+    scored = (df > 0) & (training.variance > 0) & (added > ROUNDING * total)
+    df = np.where(scored, df, np.nan)
+    return np.asarray(np.log(np.where(scored, added, np.nan) / df) - log_bias(df))
+
+
+@dataclass
+class Tally:
+    """A loss, summed by gene and averaged by split."""
+
+    by_gene: Floats
+    scored: Floats  # how often each gene was
+    by_split: list[float] = field(default_factory=list)
+
+    @classmethod
+    def empty(cls, genes: int) -> Tally:
+        return cls(np.zeros(genes), np.zeros(genes))
+
+    def add(self, loss: Floats) -> None:
+        present = ~np.isnan(loss)
+        self.by_gene[present] += loss[present]
+        self.scored += present
+        self.by_split.append(float(loss[present].mean()))
+
+    def minus(self, other: Tally) -> Tally:
+        by_split = [a - b for a, b in zip(self.by_split, other.by_split, strict=True)]
+        return Tally(self.by_gene - other.by_gene, self.scored, by_split)
+
+    def estimate(self, held_per_kept: float) -> tuple[float, float]:
+        """The mean loss, with a standard error for both the genes and the samples.
+
+        The splits reuse the samples, so more of them do not bring the error down to zero: the
+        second term has the correction of Nadeau & Bengio (2003).
+        """
+        count = self.scored.sum()
+        value = self.by_gene.sum() / count
+        genes = np.square((self.by_gene - value * self.scored) / count).sum()
+        samples = np.var(self.by_split, ddof=1) * (1 / len(self.by_split) + held_per_kept)
+        return float(value), float(np.sqrt(genes + samples))
