@@ -40,6 +40,8 @@ class GeneTable:
     variance: Floats  # of `mean`, or the error mean square beside `mean_square`
     df: Floats | None
     variance_factor: Floats | None = None  # variance ÷ the variance of one observation
+    # Side by side with unequal variances: (variance of its mean, df) × group × gene.
+    groups: Floats | None = None
     mean_square: Floats | None = None
     df_effect: Floats | None = None
     average: Floats | None = None

@@ -79,7 +79,9 @@ class Methods:
     def shrink_variances(
         self, problem: Problem, purpose: Purpose, reference: GeneVariances | None = None
     ) -> Shrinkage:
-        genes = _gene_variances(problem, self.settings.trend)
+        genes, textbook = _gene_variances(problem, self.settings.trend), problem.summary.textbook
+        if textbook and self.variance.method.name == "sample" and purpose != "permutation":
+            genes = GeneVariances(*textbook, genes.average)  # which gives Welch's test, or nlme's
         try:
             return shrink(self.variance, genes, purpose, reference)
         except DataError as error:

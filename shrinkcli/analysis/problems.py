@@ -11,8 +11,10 @@ import numpy as np
 
 from shrinkcli.design.build import build_designs
 from shrinkcli.design.linear import fill_with_median, fit_linear
+from shrinkcli.design.mixed import fit_mixed
 from shrinkcli.design.model import Design, Summary
 from shrinkcli.design.sheet import Sheet
+from shrinkcli.design.welch import Groups, fit_welch
 from shrinkcli.errors import DataError, UsageError
 from shrinkcli.inference import schemes
 from shrinkcli.log import Log
@@ -22,6 +24,10 @@ from shrinkcli.tables import Bools, Columns, Experiment, GeneTable, Ints, take
 if TYPE_CHECKING:
     from shrinkcli.io.source import Source
 
+# From the genes to resample and the most resamples to draw.
+SchemeMaker = Callable[[Bools, int], schemes.Scheme]
+
+NO_SAMPLES = "a gene table has no samples to permute"
 LARGEST_VALUE = 1e150  # whose square still fits in a float
 
 
@@ -58,7 +64,7 @@ class Problem:
     carried: Columns
     rows: Ints  # where the genes go in the output
     summary: Summary
-    scheme: Callable[[Bools, int], schemes.Scheme]  # of the usable genes and the most resamples
+    scheme: SchemeMaker
     experiment: Experiment | None = None
 
 
@@ -90,11 +96,13 @@ def table_problems(source: Source, reading: Reading, log: Log) -> Iterator[Probl
         groups = {label: everyone[codes == index] for label, index in code.items()}
     for label, rows in groups.items():
         summary = _table_summary(table, rows)
+        scheme: SchemeMaker = partial(schemes.rotation, summary, reason=NO_SAMPLES)
+        if table.groups is not None:
+            summary, scheme = _unequal(summary, Groups.of(*table.groups[:, :, rows]))
         genes, carried = table.genes, table.carried
         if len(groups) > 1:
             genes = [genes[row] for row in rows.tolist()]
             carried = {name: take(column, rows) for name, column in carried.items()}
-        scheme = partial(schemes.rotation, summary, reason="a gene table has no samples to permute")
         yield Problem(label, f"gene table {table.name}", genes, carried, rows, summary, scheme)
 
 
@@ -194,19 +202,11 @@ def _listed_designs(
         yield replace(design, label=row.id)
 
 
-def fit_design(
-    values: Any, design: Design, resample: bool
-) -> tuple[Summary, Callable[[Bools, int], schemes.Scheme]]:
+def fit_design(values: Any, design: Design, resample: bool) -> tuple[Summary, SchemeMaker]:
     """The summary of a matrix, and the resampling scheme that is valid for its design."""
     if design.unequal_variances:
-        from shrinkcli.design.welch import fit_welch
-
-        summary = fit_welch(values, design)[0]
-        reason = "groups with unequal variances are not exchangeable"
-        return summary, partial(schemes.rotation, summary, reason=reason)
+        return _unequal(*fit_welch(values, design))
     if design.random:
-        from shrinkcli.design.mixed import fit_mixed
-
         summary, subjects = fit_mixed(values, design)
         if subjects is not None:
             return summary, partial(schemes.subject_permutation, subjects, summary)
@@ -214,3 +214,7 @@ def fit_design(
         return summary, partial(schemes.rotation, summary, reason=reason)
     summary, residuals = fit_linear(values, design, relabel=resample)
     return summary, partial(schemes.permutation, design, summary, residuals)
+
+
+def _unequal(summary: Summary, groups: Groups) -> tuple[Summary, SchemeMaker]:
+    return groups.corrected(summary), partial(schemes.group_rotation, groups, summary)

@@ -67,7 +67,8 @@ def summary_section(problem: Problem, log: Log, on_prior: Bools | None = None) -
     elif not np.isnan(summary.df_effect).all():
         columns["mean_square"] = summary.mean_square * summary.factor
         columns["df_effect"] = summary.df_effect
-    columns |= {"variance": summary.variance * summary.factor, "df": summary.df}
+    variance, df = summary.textbook or (summary.variance, summary.df)
+    columns |= {"variance": variance * summary.factor, "df": df}
     if summary.average is not None:
         columns["average"] = summary.average
     columns |= {"variance_factor": summary.factor, **summary.components}

@@ -75,6 +75,7 @@ def observe_problem(
             "--column mean=NAME; for variances alone, use `shrinkcli estimate`."
         )
     section = summary_section(problem, log, on_prior)
+    _warn_if_df_are_estimates(problem, by_model, section.prefix, log)
     methods.add_estimates(section, summary, shrunk, log)
     statistic = summary.mean_square / np.where(tested, shrunk.variance, np.nan)
     section.columns["statistic"] = statistic
@@ -87,14 +88,29 @@ def observe_problem(
         log.info(f"{section.prefix}Null: {description}.")
         return section
 
-    scheme = problem.scheme(usable, settings.permutations)
-    _describe(scheme, section, log)
-    kernel = Kernel.prepare(
-        scheme, shrunk.shrinker, summary, usable, statistic, settings.pool_quantile, settings.seed
-    )
+    kernel = Kernel.prepare(problem.scheme, summary, shrunk, statistic, settings)
+    _describe(kernel.scheme, section, log)
     counts = runner(kernel, range(shard[0] - 1, kernel.blocks, shard[1]))
     section.exceeding, section.pool_size = kernel.by_gene(counts, statistic.size)
     return section
+
+
+def _warn_if_df_are_estimates(problem: Problem, by_model: bool, prefix: str, log: Log) -> None:
+    """Only the groups' own variances, resampled, make Satterthwaite's df safe in the far tail."""
+    df = problem.summary.df
+    if problem.summary.textbook is not None and by_model:
+        log.warn(
+            f"{prefix}The df are Satterthwaite's approximation. With few replicates, --null model "
+            "can then call too many genes; the default null holds its level better."
+        )
+    elif problem.experiment is None and problem.summary.textbook is None:
+        fractional = np.unique(df[np.abs(df - np.round(df)) > 1e-3])
+        if fractional.size > max(df.size / 2, 100) and fractional.min() < 10:
+            log.warn(
+                f"{prefix}Nearly every gene has its own fractional df. If they are Satterthwaite's, "
+                "too many genes may be called: test the matrix instead, or the two groups' "
+                "summaries side by side with --unequal-variances."
+            )
 
 
 def _describe(scheme: Scheme, section: Section, log: Log) -> None:

@@ -33,6 +33,7 @@ class _Chunk:
     mean_square: Floats
     error_variance: Floats
     inflation: Floats
+    widening: Floats
     df: Floats
     ratio: Floats
     adjusted: Floats  # the data less the fitted nuisance
@@ -78,7 +79,8 @@ def fit_mixed(values: Matrix, design: Design) -> tuple[Summary, Subjects | None]
     )
     subject = next(iter(design.random.values()))
     if len(design.random) > 1 or not constant_within(design.tested, subject).all():
-        return summary, None
+        widened = summary.variance * gathered("widening", unfitted + 1)
+        return replace(summary, variance=widened, textbook=(summary.variance, summary.df)), None
 
     count = ~np.isnan(values) @ members
     means = np.nan_to_num(gathered("adjusted", values)) @ members / np.where(count, count, np.nan)
@@ -145,11 +147,7 @@ def _fit_chunk(matrix: Matrix, design: Design, members: Floats) -> _Chunk:
     precision = np.linalg.inv(covariance)
     inflation = np.exp(np.linalg.slogdet(covariance)[1] / q)
 
-    # Satterthwaite: the variance of the log of the effect's estimated variance is 2/df.
-    response = response[:, :, -q:]
-    growth = ((response @ precision) * response).sum(axis=2) @ likelihood.membership / q
-    slope = (growth - state.trace / df[:, None])[:, :, None]
-    spread = 2 / df + (slope * np.linalg.solve(state.information(df), slope)).sum(axis=(1, 2))
+    test_df, widening = _small_sample(likelihood, state, ratio, df, response[:, :, -q:], precision)
 
     triangle = vectors[:, -q:] @ design.tested
     triangle += np.eye(q) * (np.diagonal(triangle, axis1=1, axis2=2) == 0)[:, None, :]
@@ -160,9 +158,34 @@ def _fit_chunk(matrix: Matrix, design: Design, members: Floats) -> _Chunk:
         mean_square=row_dot(effect, (precision @ effect[:, :, None])[:, :, 0]) * inflation / q,
         error_variance=length**2 * state.squares / df,
         inflation=inflation,
-        df=np.round(2 / spread, 4),
+        df=test_df,
+        widening=widening,
         ratio=ratio,
         adjusted=np.where(present, adjusted, np.nan),
         within_squares=length**2 * np.maximum(within_share, 0),
         within_df=within_df,
+    )
+
+
+def _small_sample(
+    likelihood: reml.Likelihood,
+    state: reml.State,
+    ratio: Floats,
+    df: Floats,
+    response: Floats,
+    precision: Floats,
+) -> tuple[Floats, Floats]:
+    """What estimating λ costs: Satterthwaite's df, and Kenward & Roger's factor on the variance."""
+    genes, levels, q = response.shape
+    membership = likelihood.membership
+    uncertainty = np.linalg.inv(state.information(df))  # the covariance of the estimated λ
+    weighted = response @ precision / q
+    slope = (weighted * response).sum(axis=2) @ membership - state.trace / df[:, None]
+    log_variance = 2 / df + np.einsum("gk,gkl,gl->g", slope, uncertainty, slope)
+    by_factor = (response[:, :, None, :] * membership[:, :, None]).reshape(genes, levels, -1)
+    moved = likelihood.project(ratio, by_factor).reshape(genes, levels, -1, q)
+    wobble = membership.T @ np.einsum("gjq,gjlq->gjl", weighted, moved)
+    # Rounded so that genes whose df are equal but for rounding are seen to share them.
+    return np.round(2 / log_variance, 4), 1 + 2 * np.maximum(
+        (uncertainty * wobble).sum(axis=(1, 2)), 0
     )

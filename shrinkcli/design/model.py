@@ -50,6 +50,8 @@ class Summary:
     factor: Floats  # the variance of `mean` ÷ `variance`
     per_observation: bool = True
     average: Floats | None = None
+    # Where `variance` and `df` are corrected for shrinkage and testing, the textbook's pair.
+    textbook: tuple[Floats, Floats] | None = None
     components: dict[str, Floats] = field(default_factory=dict)  # of a mixed model
 
 

@@ -48,6 +48,9 @@ class Likelihood(Protocol):
 
     def state(self, genes: Ints, ratio: Floats) -> State: ...
 
+    def project(self, ratio: Floats, columns: Floats) -> Floats:
+        """ZᵀPZ times columns."""
+
     def solve(self, ratio: Floats) -> tuple[Floats, Floats, Floats]:
         """With K = (Λ⁻¹ + A)⁻¹: what GLS adds to the coefficients, −SᵀKu; what it adds to their
         covariance, SᵀKS; and their response to each random level, S − AKS.
@@ -91,6 +94,9 @@ class OneFactor:
             np.einsum("gj,gj->g", projected, projected)[:, None],
         )
 
+    def project(self, ratio: Floats, columns: Floats) -> Floats:
+        return (self.eigenvalue / (1 + ratio * self.eigenvalue))[:, :, None] * columns
+
     def solve(self, ratio: Floats) -> tuple[Floats, Floats, Floats]:
         response = self.s / (1 + ratio * self.eigenvalue)[:, :, None]
         ks = np.swapaxes(response, 1, 2) * ratio[:, :, None]
@@ -122,6 +128,10 @@ class SeveralFactors:
             self.membership.T @ damped**2 @ self.membership,
             projected**2 @ self.membership,
         )
+
+    def project(self, ratio: Floats, columns: Floats) -> Floats:
+        product = self.a @ columns
+        return product - self.a @ (self._k(self.a, ratio)[0] @ product)
 
     def solve(self, ratio: Floats) -> tuple[Floats, Floats, Floats]:
         ks = self._k(self.a, ratio)[0] @ self.s

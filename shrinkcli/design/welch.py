@@ -2,35 +2,80 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from shrinkcli.design.linear import Matrix, fill_with_median, fit_linear
+from shrinkcli.design.linear import Matrix, fit_linear
 from shrinkcli.design.model import Design, Summary
+from shrinkcli.estimators.variance.base import log_bias, log_noise
 from shrinkcli.tables import Floats
 
+LEAST_GENES = 20  # to learn the variance ratio from
 
-def fit_welch(values: Matrix, design: Design) -> tuple[Summary, Floats, Floats]:
-    """Welch's variance on Satterthwaite's df; also each group's part of it, and its df."""
+
+@dataclass(frozen=True)
+class Groups:
+    """The two groups' parts of each gene's variance, and a posterior for their true ratio.
+
+    A gene's own ratio gives it the most df just when its noisier group happens to look quiet,
+    which is when its statistic is largest. That ruins the far tail that the FDR depends on, so
+    the ratio is learned from all genes, with a normal prior on its logarithm.
+    """
+
+    parts: Floats  # 2 × genes: the variance of each group's mean
+    df: Floats  # 2 × genes
+    log_ratio: Floats  # of the first true part to the second
+    log_ratio_sd: Floats
+
+    @classmethod
+    def of(cls, parts: Floats, df: Floats) -> Groups:
+        informative = (parts > 0).all(axis=0) & (df > 0).all(axis=0)
+        levels, index = np.unique(np.where(df > 0, df, 1), return_inverse=True)
+        bias, noise, size = (
+            values[index].reshape(df.shape)
+            for values in (log_bias(levels), log_noise(levels), levels + 1)
+        )
+        logs = np.log(np.where(informative, parts, 1) * size) - bias
+        own, error = logs[0] - logs[1], noise.sum(axis=0)
+        centre, spread = 0.0, 100.0  # too few genes: each is left to itself
+        if informative.sum() >= LEAST_GENES:
+            centre = own[informative].mean()
+            spread = max(own[informative].var() - error[informative].mean(), 0)
+        weight = informative * spread / (spread + error)
+        log_ratio = centre + weight * (own - centre) - np.log(size[0] / size[1])
+        return cls(parts, df, log_ratio, np.sqrt((1 - weight) * spread))
+
+    def first_share(self, z: Floats) -> Floats:
+        """The first group's share of the true variance, z posterior sd from its centre."""
+        return np.asarray(
+            1 / (1 + np.exp(np.clip(-self.log_ratio - self.log_ratio_sd * z, -30, 30)))
+        )
+
+    def corrected(self, summary: Summary) -> Summary:
+        """The summary with Satterthwaite's df averaged over the posterior of the ratio."""
+        z, mass = np.polynomial.hermite_e.hermegauss(9)
+        inverse = np.average(_inverse_df(self.first_share(z[:, None]), self.df), 0, mass)
+        df = np.where(summary.df > 0, 1 / inverse, summary.df)
+        return replace(summary, df=df, textbook=(summary.variance, summary.df))
+
+
+def fit_welch(values: Matrix, design: Design) -> tuple[Summary, Groups]:
     pooled = fit_linear(values, design, relabel=False)[0]
     parts, dfs = np.empty((2, 2, len(values)))
     for group in (0, 1):
         members = np.flatnonzero(design.tested[:, 0] == group)
         ones = np.ones((members.size, 1))
-        alone = fit_linear(
-            values[:, members], Design("", "", members, ones, ones[:, :0]), relabel=False
-        )[0]
+        mean_only = Design("", "", members, ones, ones[:, :0])
+        alone = fit_linear(values[:, members], mean_only, relabel=False)[0]
         parts[group], dfs[group] = alone.variance * alone.factor, alone.df
-    variance = parts.sum(axis=0)
-    df = np.where(variance == 0, dfs.sum(axis=0), satterthwaite(parts, dfs))
-    factor = fill_with_median(pooled.factor)
-    summary = replace(pooled, variance=variance / factor, df=np.nan_to_num(df), factor=factor)
-    return summary, parts, dfs
-
-
-def satterthwaite(parts: Floats, dfs: Floats) -> Floats:
-    """The df of a sum of independent variance estimates, which lie along the first axis."""
     total = parts.sum(axis=0)
-    share = parts / np.where(total > 0, total, np.nan)
-    return np.asarray(1 / (share**2 / np.where(dfs > 0, dfs, np.nan)).sum(axis=0))
+    df = 1 / _inverse_df(parts[0] / np.where(total > 0, total, np.nan), dfs)
+    df = np.nan_to_num(np.where(total == 0, dfs.sum(axis=0), df))
+    return replace(pooled, variance=total / pooled.factor, df=df), Groups.of(parts, dfs)
+
+
+def _inverse_df(first_share: Floats, dfs: Floats) -> Floats:
+    """Satterthwaite's."""
+    first, second = np.where(dfs > 0, dfs, np.nan)
+    return np.asarray(first_share**2 / first + (1 - first_share) ** 2 / second)

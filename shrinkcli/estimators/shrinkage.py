@@ -40,17 +40,27 @@ class Shrinker:
     df: Degrees
     basis: Floats | None
 
-    def __call__(self, variances: Floats) -> Floats:
-        data = Variances.of(variances, self.df)
-        if self.basis is None:
-            return self._shrink(data)
-        data, curve = trend.divide_out(data, self.basis, trend.coefficients(data, self.basis))
-        curve *= self._shrink(data)
-        return curve
+    @property
+    def pivots(self) -> bool:
+        return self.choice.options.get("pivot") is True and self.choice.method.model_null
 
-    def _shrink(self, data: Variances) -> Floats:
+    def on(self, genes: Bools) -> Shrinker:
+        """The same procedure for some of the genes."""
+        df = Degrees.of(np.broadcast_to(self.df.values, genes.shape)[genes])
+        basis = None if self.basis is None else np.linalg.qr(self.basis[genes])[0]
+        return Shrinker(self.choice, df, basis)
+
+    def score(self, mean_square: Floats, variance: Floats, df_effect: float, out: Floats) -> None:
+        """Write what the test ranks by: the statistic, or the pivot. Negatives stay negative."""
+        data = Variances.of(variance, self.df)
+        if self.basis is not None:
+            data, curve = trend.divide_out(data, self.basis, trend.coefficients(data, self.basis))
+            mean_square = mean_square / curve
         fit: Fit = self.choice.fit(data)
-        return fit.shrink(data)
+        if self.pivots:
+            np.copysign(fit.null_score(data, np.abs(mean_square), df_effect), mean_square, out=out)
+        else:
+            np.divide(mean_square, fit.shrink(data), out=out)
 
 
 @dataclass(frozen=True)
@@ -160,7 +170,8 @@ def shrink(
         count, typical = int(rest.sum()), float(np.exp(np.log(relative).mean()))
         level = typical * float(np.median(parts[0].curve))
         others = part(rest, Variances.of(np.full(count, level), Degrees.of(np.full(count, NO_DF))))
-        variance[rest] = (fit.shrink(others.data)[0] if fit.has_prior else typical) * others.curve
+        suggested = fit.shrink(others.data)[0] if fit.has_prior else typical
+        variance[rest] = suggested * others.curve
         if fit.has_prior:
             parts.append(others)
     return Shrinkage(genes, variance, Shrinker(choice, fitted_on.df, basis), fit, parts)

@@ -12,7 +12,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from shrinkcli.design.model import Summary
+from shrinkcli.estimators.shrinkage import Shrinkage, Shrinker
+from shrinkcli.estimators.variance.base import f_tail
 from shrinkcli.inference.schemes import Scheme
+from shrinkcli.settings import Analysis
 from shrinkcli.tables import Bools, Floats, Ints
 
 # Statistics this close count as tied. The second term serves those that are zero but for rounding.
@@ -22,49 +25,59 @@ TIE_RELATIVE, TIE_ABSOLUTE = 1e-9, 1e-18
 @dataclass(frozen=True)
 class Kernel:
     scheme: Scheme
-    shrinker: Callable[[Floats], Floats]
+    shrinker: Shrinker
     seed: int
-    # Turns an effect's sum of squares into its mean square. None if that changes nothing.
-    inverse_df_effect: Floats | None
+    observed: Floats  # the scores of the genes that are resampled
+    df_effect: Floats
     outside_pool: Ints
     thresholds: Floats  # increasing: 0, then one for each tested gene
     tested: Ints  # the genes of thresholds[1:]
-    genes: int  # that are resampled
 
     @classmethod
     def prepare(
         cls,
-        scheme: Scheme,
-        shrinker: Callable[[Floats], Floats],
+        make_scheme: Callable[[Bools, int], Scheme],
         summary: Summary,
-        usable: Bools,
+        shrinkage: Shrinkage,
         statistic: Floats,
-        pool_quantile: float,
-        seed: int,
+        settings: Analysis,
     ) -> Kernel:
-        """`statistic` is NaN for untested genes; all tested genes are `usable`."""
+        """`statistic` is NaN for untested genes; all tested genes have a variance of their own."""
         tested = np.flatnonzero(~np.isnan(statistic))
-        tested = tested[np.argsort(statistic[tested])]
-        thresholds = np.maximum(statistic[tested] * (1 - TIE_RELATIVE) - TIE_ABSOLUTE, 0)
         # Changed genes would fatten the null's tail, so the most extreme stay out of the pool.
-        plain = summary.mean_square[usable] / summary.variance[usable]
-        limit = np.quantile(plain[~np.isnan(plain)], pool_quantile) * (1 + TIE_RELATIVE)
-        df_effect = summary.df_effect[usable]
+        plain = summary.mean_square[tested] / summary.variance[tested]
+        if np.ptp(summary.df[tested]) or np.ptp(summary.df_effect[tested]):
+            plain = -np.log(f_tail(plain, summary.df_effect[tested], summary.df[tested]) + 1e-300)
+        pool = np.zeros(statistic.size, dtype=bool)
+        pool[tested] = (
+            plain <= np.quantile(plain, settings.pool_quantile) * (1 + TIE_RELATIVE) + TIE_ABSOLUTE
+        )
+        resampled, shrinker, score = shrinkage.genes.usable, shrinkage.shrinker, statistic.copy()
+        if shrinker.pivots:
+            df_effect = float(summary.df_effect[pool].max())
+            observed = np.empty((1, int(resampled.sum())))
+            effect = np.nan_to_num(summary.mean_square[resampled])[None]
+            shrinker.score(effect, summary.variance[resampled], df_effect, observed)
+            score[resampled] = observed[0]
+            # A pivot holds only under a prior that fits the genes it is counted over.
+            resampled, shrinker = pool, shrinker.on(pool[resampled])
+        tested = tested[np.argsort(score[tested])]
+        thresholds = np.maximum(score[tested] * (1 - TIE_RELATIVE) - TIE_ABSOLUTE, 0)
         return cls(
-            scheme,
+            make_scheme(resampled, settings.permutations),
             shrinker,
-            seed,
-            None if (df_effect == 1).all() else 1 / df_effect,
-            np.flatnonzero(~(plain <= limit)),
+            settings.seed,
+            score[resampled],
+            np.where(pool, summary.df_effect, 1)[resampled],
+            np.flatnonzero(~pool[resampled]),
             np.r_[0, thresholds],
             tested,
-            plain.size,
         )
 
     @property
     def block_size(self) -> int:
         """Resamples in a block. It fixes the random numbers, so it depends on the data alone."""
-        return 64 if self.genes <= 50_000 else 16
+        return 64 if self.observed.size <= 50_000 else 16
 
     @property
     def blocks(self) -> int:
@@ -75,13 +88,15 @@ class Kernel:
         start = block * self.block_size
         stop = min(start + self.block_size, self.scheme.count)
         rng = np.random.default_rng([self.seed, block])
-        statistics = np.empty((stop - start, self.genes))
+        statistics = np.empty((stop - start, self.observed.size))
+        single, df_effect = (self.df_effect == 1).all(), float(self.df_effect.max())
         filled = 0
         for draws in self.scheme.draws(rng, start, stop):
             rows = statistics[filled : filled + len(draws.variance)]
-            np.divide(draws.effect_squares, self.shrinker(draws.variance), out=rows)
-            if self.inverse_df_effect is not None:
-                rows *= self.inverse_df_effect
+            effect = draws.effect_squares if single else draws.effect_squares / self.df_effect
+            self.shrinker.score(effect, draws.variance, df_effect, out=rows)
+            if start + filled == 0:
+                rows[0] = self.observed
             rows[:, self.outside_pool] = -1
             filled += len(rows)
         pooled = statistics.ravel()

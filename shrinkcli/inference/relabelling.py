@@ -10,7 +10,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import combinations, product
+from itertools import product
 
 import numpy as np
 
@@ -94,16 +94,16 @@ def _strata(design: Design, tested: Floats) -> tuple[tuple[str, ...], Ints]:
     In a loop design, array and dye together single out each sample, so only the array is used;
     the dye is then handled like a covariate.
     """
-    by_size = sorted(design.factors, key=lambda name: -design.factors[name].max())
-    for size in range(len(by_size), 0, -1):
-        for names in combinations(by_size, size):
-            codes = np.array([design.factors[name] for name in names]).T
-            strata = np.unique(codes, axis=0, return_inverse=True)[1].ravel()
-            levels = indicators(strata)
-            between = ((levels / np.sqrt(levels.sum(axis=0))).T @ tested) ** 2
-            if 1 - between.sum() / design.df_effect >= LEAST_SHARE_WITHIN:
-                return names, strata
-    return (), np.zeros(len(tested), dtype=np.int64)
+    names: tuple[str, ...] = ()
+    strata = np.zeros(len(tested), dtype=np.int64)
+    for name in sorted(design.factors, key=lambda name: -design.factors[name].max()):
+        codes = design.factors[name]
+        finer = np.unique(strata * (codes.max() + 1) + codes, return_inverse=True)[1]
+        levels = indicators(finer)
+        between = ((levels / np.sqrt(levels.sum(axis=0))).T @ tested) ** 2
+        if 1 - between.sum() / design.df_effect >= LEAST_SHARE_WITHIN:
+            names, strata = (*names, name), finer
+    return names, strata
 
 
 def _multinomial(counts: Ints) -> int:

@@ -11,6 +11,7 @@ import numpy as np
 from shrinkcli.design.linear import Residuals
 from shrinkcli.design.mixed import Subjects
 from shrinkcli.design.model import Design, Summary
+from shrinkcli.design.welch import Groups
 from shrinkcli.inference.relabelling import Relabelling
 from shrinkcli.tables import Bools, Floats, Ints
 
@@ -28,7 +29,7 @@ class Draws:
 
 @dataclass(frozen=True)
 class Scheme(ABC):
-    """Resamples the `usable` genes of a summary. Resample 0 is the data as observed."""
+    """Resamples the `usable` genes of a summary. The kernel takes resample 0 as the data."""
 
     kind: str
     description: str
@@ -153,7 +154,6 @@ class Rotation(Scheme):
     """Given the total, the effect's share of it is Beta(q/2, df/2) under the null."""
 
     totals: _Totals
-    observed: Floats
     # Random numbers are dealt in order of size, so the order of the rows does not matter.
     rank: Ints
     effect_shape: Floats
@@ -169,18 +169,51 @@ class Rotation(Scheme):
                 effect = rng.standard_gamma(self.effect_shape, shape)
             effect /= effect + rng.standard_gamma(self.error_shape, shape)
             squares = effect.take(self.rank, axis=1) * self.totals.total
-            if start == rows.start == 0:
-                squares[0] = self.observed
             yield self.totals.split(squares)
 
 
 def rotation(summary: Summary, usable: Bools, count: int, reason: str) -> Rotation:
     totals = _Totals.of(summary, usable)
-    observed = (summary.mean_square * summary.df_effect)[usable]
     df, df_effect = summary.df[usable], np.nan_to_num(summary.df_effect[usable], nan=1)
     order = np.lexsort([df, totals.total])
     description = f"rotation, which assumes normal errors ({reason})"
     shapes = df_effect[order] / 2, df[order] / 2
-    return Rotation(
-        "rotation", description, count, None, False, totals, observed, np.argsort(order), *shapes
+    return Rotation("rotation", description, count, None, False, totals, np.argsort(order), *shapes)
+
+
+@dataclass(frozen=True)
+class GroupRotation(Scheme):
+    """Rotation for unequal variances, given a variance ratio drawn from each gene's posterior.
+
+    Scaled by its true share, each group's sum of squares is chi-square, like the effect's. Given
+    their total, the three are Dirichlet.
+    """
+
+    groups: Groups  # with the parts on the scale of `effect_squares`
+    effect_squares: Floats
+
+    def draws(self, rng: np.random.Generator, start: int, stop: int) -> Iterator[Draws]:
+        df, squares = self.groups.df, self.groups.parts * self.groups.df
+        for rows in _batches(stop - start, self.effect_squares.size):
+            shape = (rows.stop - rows.start, self.effect_squares.size)
+            share = self.groups.first_share(rng.standard_normal(shape))
+            total = self.effect_squares + squares[0] / share + squares[1] / (1 - share)
+            effect, first, second = (rng.chisquare(d, shape) for d in (1, *df))
+            total /= effect + first + second
+            variance = share * first / df[0] + (1 - share) * second / df[1]
+            yield Draws(effect * total, variance * total)
+
+
+def group_rotation(groups: Groups, summary: Summary, usable: Bools, count: int) -> GroupRotation:
+    used = Groups(
+        (groups.parts / summary.factor)[:, usable],
+        groups.df[:, usable],
+        groups.log_ratio[usable],
+        groups.log_ratio_sd[usable],
     )
+    description = (
+        "rotation within each group, which assumes normal errors (groups with unequal variances "
+        "are not exchangeable)"
+    )
+    effect = np.nan_to_num(summary.mean_square[usable])
+    return GroupRotation("rotation", description, count, None, False, used, effect)

@@ -16,8 +16,14 @@ _method = partial(Method, kind="variance")
 _PRIOR_LOSS = Option(
     "loss",
     "stein",
-    "The loss that the estimate minimises; `tail` matches the null's 0.1% point, for testing.",
-    choices=("stein", "squared", "inverse-squared", "quadratic", "tail"),
+    "The loss that the estimate minimises.",
+    choices=("stein", "squared", "inverse-squared", "quadratic"),
+)
+_PIVOT = Option(
+    "pivot",
+    False,
+    "In test, permute the model's p-value in place of the statistic, refitted on the pool alone.",
+    type=bool,
 )
 
 
@@ -31,7 +37,7 @@ def _tong_wang_df(options: Mapping[str, Any]) -> float:
 METHODS: tuple[Method, ...] = (
     _method(
         "auto",
-        summary="smyth, or npmle where the data reject an inverse-gamma prior.",
+        summary="smyth, unless the spread of the variances calls for another method.",
         fit="",  # resolved to another method before any fit
         limits="May improve between releases; the run record names what it chose.",
         model_null=True,
@@ -110,6 +116,7 @@ METHODS: tuple[Method, ...] = (
         options=(
             _PRIOR_LOSS,
             Option("robust", False, "Shrink outlying variances less.", type=bool),
+            _PIVOT,
         ),
         least_genes=3,
         model_null=True,
@@ -129,7 +136,7 @@ METHODS: tuple[Method, ...] = (
         fit=f"{__name__}.mixtures:npmle",
         citation="Koenker & Gu (2017), J Stat Softw 82:8; "
         "model null: Ignatiadis & Sen, arXiv:2303.02887",
-        options=(_PRIOR_LOSS,),
+        options=(_PRIOR_LOSS, _PIVOT),
         least_genes=10,
         limits="Overfits with fewer than a few hundred genes.",
         model_null=True,

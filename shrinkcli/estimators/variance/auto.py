@@ -10,18 +10,20 @@ import numpy as np
 from shrinkcli.errors import DataError
 from shrinkcli.estimators import registry
 from shrinkcli.estimators.method import Choice
+from shrinkcli.estimators.variance import mixtures, smyth
 from shrinkcli.estimators.variance.base import Variances
+from shrinkcli.estimators.variance.binning import Binned
 from shrinkcli.log import counted
 
 Purpose = Literal["estimate", "permutation", "model"]
 
-LEAST_GENES_FOR_NPMLE = 500
-# Above this a gene's own variance dominates, and the shape of the prior no longer matters.
-MOST_DF_FOR_NPMLE = 20
-# The gain in log-likelihood that npmle must show: in all, to rule out chance, and per gene, to
-# be worth its noise.
-LEAST_GAIN = 10.0
-LEAST_GAIN_PER_GENE = 0.01
+# docs/choosing.md has the measurements behind these limits.
+LEAST_GENES_TO_CHOOSE = 500
+MOST_DF_TO_CHOOSE = 20  # above this a gene's own variance dominates, whatever the prior
+# The gain in log-likelihood per gene that makes npmle worth its noise. A test asks for more.
+LEAST_GAIN = {"estimate": 0.01, "permutation": 0.04, "model": 0.04}
+LEAST_TOTAL_GAIN = 10.0  # more than chance gives
+WIDE_PRIOR_DF, NARROW_PRIOR_DF = 1.3, 9.0
 
 
 def resolve(choice: Choice, data: Variances, purpose: Purpose) -> Choice:
@@ -48,25 +50,30 @@ def resolve(choice: Choice, data: Variances, purpose: Purpose) -> Choice:
 def _automatic(data: Variances, purpose: Purpose) -> str:
     if data.genes < registry.choose("variance", "smyth").method.least_genes:
         return "sample"
-    if _prefers_npmle(data):
-        return "npmle:loss=tail" if purpose == "permutation" else "npmle"
-    # Pooling assumes that the genes' null tails agree. With unequal df, `tail` makes them.
-    return "smyth:loss=tail" if purpose == "permutation" and not data.df.uniform else "smyth"
+    permuted, few_df = purpose == "permutation", data.df.median <= MOST_DF_TO_CHOOSE
+    pivot = ":pivot=true" if permuted and (few_df or not data.df.uniform) else ""
+    if data.genes < LEAST_GENES_TO_CHOOSE or not few_df:
+        return "smyth" + pivot
+    prior = smyth.fit_moments(data)
+    # Without a pivot, genes can share one null only if they share their df.
+    needs_no_pivot = permuted and data.df.uniform and data.df.median > 2
+    if purpose != "estimate" and prior.df.item() < WIDE_PRIOR_DF:
+        # The variances span many orders of magnitude. A well-fitted prior then spends the test's
+        # level on the noisiest genes, where nothing can be found.
+        return "f1" if needs_no_pivot else "smyth" + pivot
+    if _npmle_gain(data, prior) > max(LEAST_GAIN[purpose], LEAST_TOTAL_GAIN / data.genes):
+        return "npmle" + pivot
+    if needs_no_pivot and data.trend_df and prior.df.item() > NARROW_PRIOR_DF:
+        # Little spread is left around the trend. cui then calls about as many genes as smyth, and
+        # ranks real data better.
+        return "cui"
+    return "smyth" + pivot
 
 
-def _prefers_npmle(data: Variances) -> bool:
-    if data.genes < LEAST_GENES_FOR_NPMLE or data.df.median > MOST_DF_FOR_NPMLE:
-        return False
-    return npmle_gain(data) > max(LEAST_GAIN / data.genes, LEAST_GAIN_PER_GENE)
-
-
-def npmle_gain(data: Variances) -> float:
+def _npmle_gain(data: Variances, prior: smyth.InverseGamma) -> float:
     """How much better than the inverse gamma a free prior fits, in log-likelihood per gene."""
-    from shrinkcli.estimators.variance import mixtures, smyth
-    from shrinkcli.estimators.variance.binning import Binned
-
-    free, simple = mixtures.npmle_row(data, "stein"), smyth.fit_moments(data)
+    free = mixtures.npmle_row(data, "stein")
     nodes = Binned.of(data, free.origin, free.step)
-    df = np.minimum(simple.df[0], mixtures.POINT_MASS_DF)
-    reached = nodes.share @ mixtures.log_likelihood(nodes, np.log(simple.scale[0]), df)[:, 0]
+    df = np.minimum(prior.df[0], mixtures.POINT_MASS_DF)
+    reached = nodes.share @ mixtures.log_likelihood(nodes, np.log(prior.scale[0]), df)[:, 0]
     return free.mean_log_likelihood(nodes) - float(reached)

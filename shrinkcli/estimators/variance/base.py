@@ -107,7 +107,7 @@ class Variances:
 class Fit(ABC):
     """A fitted rule. It applies to the data it was fitted on, or to new genes in as many rows.
 
-    All but `shrink` are asked only of a fit to one row.
+    All but `shrink` and `null_score` are asked only of a fit to one row.
     """
 
     has_prior = False  # whether a gene with next to no df gets a sensible estimate
@@ -124,6 +124,13 @@ class Fit(ABC):
 
     def null_tail(self, data: Variances, mean_square: Floats, df_effect: Floats) -> Floats:
         """P-values under the model, for methods whose registry entry has `model_null`."""
+        raise NotImplementedError
+
+    def null_score(self, data: Variances, mean_square: Floats, df_effect: float) -> Floats:
+        """For `pivot=true`: a quick, non-negative stand-in for the model's p-value, in each row.
+
+        Larger is more extreme, and its null distribution hardly depends on the prior or the df.
+        """
         raise NotImplementedError
 
     def posterior(self, data: Variances) -> tuple[Floats, Floats] | None:
@@ -143,6 +150,12 @@ class _Rows(Fit):
         for target, fit, row in zip(shrunk, self.fits, data.rows(), strict=True):
             target[:] = fit.shrink(row)
         return shrunk
+
+    def null_score(self, data: Variances, mean_square: Floats, df_effect: float) -> Floats:
+        rows = zip(self.fits, data.rows(), mean_square, strict=True)
+        return np.vstack(
+            [fit.null_score(row, effect[None], df_effect) for fit, row, effect in rows]
+        )
 
 
 def row_by_row(fit_row: Callable[[Variances], Fit], data: Variances) -> Fit:

@@ -47,3 +47,15 @@ class Binned:
         table = np.zeros(int(self.corners[-1][0].max()) + 1)
         table[self.cells] = at_nodes
         return np.asarray(sum(table[at] * weight for at, weight in self.corners))
+
+    def interpolate_along(self, table: Floats, position: Floats) -> Floats:
+        """The same from a table with a row for each node, at each gene's fractional column."""
+        row = np.zeros(int(self.corners[-1][0].max()) + 1, dtype=np.int64)
+        row[self.cells] = np.arange(self.cells.size) * table.shape[1]
+        column = position.astype(np.int64)
+        flat, right = table.ravel(), position - column
+        result = np.zeros(position.shape)
+        for at, weight in self.corners:
+            index = row[at] + column
+            result += weight * (flat[index] * (1 - right) + flat[index + 1] * right)
+        return result

@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -24,7 +24,15 @@ MOST_COMPONENTS = 64
 VARIANCE_MODE_DF = np.array([0.5, 1.5, 3, 6, 12, 24, 60, 1000])
 PRECISION_MODE_DF = np.array([2.001, 2.03, 2.4, 3.5, 6, 12, 40, 1000])
 CLEARLY_BETTER = 3.0  # in log-likelihood
+SCORE_STEP = 0.125
 CHUNK = 20_000  # genes at a time, where each needs a number per component
+
+
+@lru_cache(maxsize=8)
+def _chi_square_tail(df: float) -> tuple[Floats, Floats]:
+    """Log ratios of a mean square to its variance, and their log tails, down to about 1e-200."""
+    ratios = np.linspace(-16, np.log(special.chdtri(df, 1e-200) / df), 4096)
+    return ratios, np.log(special.chdtrc(df, df * np.exp(ratios)))
 
 
 def _softplus(x: Floats) -> Floats:
@@ -95,6 +103,21 @@ class GammaMixture(Fit):
             tail[rows] = (np.exp(log_weight) * tails).sum(axis=1)
         return np.minimum(tail, 1)
 
+    def null_score(self, data: Variances, mean_square: Floats, df_effect: float) -> Floats:
+        """−log of `null_tail` with the components as point masses, from a table of nodes."""
+        nodes, (log_weight, _, _) = self._at_nodes(data)
+        ratios, log_tail = _chi_square_tail(df_effect)
+        first = self.log_scale.min() + ratios[0]
+        grid = np.arange(first, self.log_scale.max() + ratios[-1], SCORE_STEP)
+        tails = np.exp(np.interp(grid - self.log_scale[:, None], ratios, log_tail))
+        tail = np.exp(np.maximum(log_weight, -100)) @ tails
+        # On this scale the table is nearly linear, with slope 1 past its end.
+        table = np.log(np.maximum(-np.log(tail), 1e-12))
+        position = np.maximum(np.log(np.maximum(mean_square[0], 1e-300)) - first, 0) / SCORE_STEP
+        inside = np.minimum(position, grid.size - 1.001)
+        score = nodes.interpolate_along(table, inside) + (position - inside) * SCORE_STEP
+        return np.atleast_2d(np.exp(score))
+
     def mean_log_likelihood(self, nodes: Binned) -> float:
         joint = log_likelihood(nodes, self.log_scale, self.df) + np.log(self.weight)
         return float(nodes.share @ log_sum_exp(joint))
@@ -130,7 +153,7 @@ def _fitted(
     return GammaMixture(weight, log_scale[kept], df[kept], loss, float(data.log.mean()), step)
 
 
-def npmle(data: Variances, loss: str) -> Fit:
+def npmle(data: Variances, loss: str, pivot: bool) -> Fit:
     return row_by_row(partial(npmle_row, loss=loss), data)
 
 

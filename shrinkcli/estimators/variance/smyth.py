@@ -46,7 +46,7 @@ class InverseGamma(Fit):
     def shrink(self, data: Variances) -> Floats:
         scale, df = self._posterior(data)
         if self.loss != "stein":
-            scale *= _by_distinct_df(self.loss, df)
+            scale *= losses.multiplier(self.loss, df)
         return scale
 
     def posterior(self, data: Variances) -> tuple[Floats, Floats]:
@@ -59,6 +59,16 @@ class InverseGamma(Fit):
         capped = np.where(df_effect == 1, np.minimum(df[0], self.pooled_df), df[0])
         return f_tail(mean_square / scale[0], df_effect, capped)
 
+    def null_score(self, data: Variances, mean_square: Floats, df_effect: float) -> Floats:
+        """Bartlett's approximation to the chi-square with the same tail as the moderated F."""
+        scale, df = self._posterior(data)
+        df = np.minimum(df, 1e9)
+        np.divide(mean_square, scale, out=scale)
+        scale *= df_effect / df
+        np.log1p(scale, out=scale)
+        scale *= np.maximum(df + df_effect / 2 - 1, df / 2)
+        return scale
+
     def hyperparameters(self) -> dict[str, Any]:
         return {"prior_df": self.df.item(), "prior_variance": self.scale.item()}
 
@@ -67,18 +77,6 @@ class InverseGamma(Fit):
 
     def prior_curve(self) -> PriorCurve:
         return mixture_curve(np.ones(1), np.log(self.scale[0]), self.df[0])
-
-
-def _by_distinct_df(loss: str, df: Floats) -> Floats:
-    """Quantiles of t are slow, and the genes have few distinct df or a smooth range of them."""
-    _, first, index = np.unique(df[0], return_index=True, return_inverse=True)
-    if first.size <= 200:
-        return losses.multiplier(loss, df[:, first])[:, index]
-    if loss != "tail":
-        return losses.multiplier(loss, df)
-    inverse = np.linspace(0, 1, 201)
-    table = np.log(losses.multiplier(loss, 1 / np.maximum(inverse, 1e-9)))
-    return np.asarray(np.exp(np.interp(1 / df, inverse, table)))
 
 
 def mixture_curve(weight: Floats, log_scale: Floats, df: Floats) -> PriorCurve:
@@ -92,7 +90,7 @@ def mixture_curve(weight: Floats, log_scale: Floats, df: Floats) -> PriorCurve:
     return PriorCurve(np.exp((edges[1:] + edges[:-1]) / 2), mass / mass.sum())
 
 
-def fit(data: Variances, loss: str, robust: bool) -> Fit:
+def fit(data: Variances, loss: str, robust: bool, pivot: bool) -> Fit:
     if robust:
         from shrinkcli.estimators.variance.smyth_robust import fit_robustly
 
