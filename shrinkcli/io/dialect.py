@@ -13,6 +13,7 @@ from itertools import islice
 from shrinkcli.errors import DataError
 from shrinkcli.io import limits
 from shrinkcli.io.header import PROBED_ROWS, extent, find_header, is_comment
+from shrinkcli.io.spellings import ID_NAMES, key
 
 BLANKS = "blanks"  # runs of spaces, as in aligned columns
 DELIMITERS = ("\t", ";", ",", "|", BLANKS, " ")  # the earlier wins a tie
@@ -62,11 +63,12 @@ def records(lines: Iterable[str], delimiter: str, quoted: bool = True) -> Iterat
 
 def find_layout(name: str, data: bytes, header_is_first: bool) -> Layout:
     head = _head(data)
-    layouts = []
+    layouts: list[Layout] = []
     for delimiter in DELIMITERS:
+        if delimiter == BLANKS and layouts and _is_tabbed(layouts[0]):
+            break
         if layout := _layout(name, head, delimiter, header_is_first):
-            # Tabs are never an accident, while titles and descriptions hold any other delimiter.
-            if delimiter == "\t" and layout.fit > 1 and extent(layout.header.cells) > 1:
+            if _is_tabbed(layout) and not layout.titles:
                 return layout
             layouts.append(layout)
     if not layouts:
@@ -74,7 +76,20 @@ def find_layout(name: str, data: bytes, header_is_first: bool) -> Layout:
             f"{name} does not look like a table: no rows with columns separated by tabs, commas, "
             "semicolons or spaces were found."
         )
-    return max(layouts, key=lambda layout: (layout.fit, extent(layout.header.cells) > 1))
+    return max(layouts, key=_merit)
+
+
+def _is_tabbed(layout: Layout) -> bool:
+    """Tabs are hardly ever an accident, while descriptions hold any other delimiter."""
+    return layout.delimiter == "\t" and layout.fit > 1 and extent(layout.header.cells) > 1
+
+
+def _merit(layout: Layout) -> tuple[bool, int, bool]:
+    names = layout.header.cells
+    is_wide = extent(names) > 1
+    # "Gene name,mean" starts with a known name when split at the space, too.
+    names_ids = layout.delimiter not in (BLANKS, " ") and key(names[0]) in ID_NAMES
+    return is_wide and layout.fit > 1 and names_ids, layout.fit, is_wide
 
 
 def _head(data: bytes) -> list[str]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Sequence
+from enum import IntEnum
 
 from shrinkcli.errors import DataError
 from shrinkcli.io import kernels
@@ -32,57 +33,73 @@ def is_comment(row: Row) -> bool:
 def find_header(rows: Sequence[Row]) -> int:
     """Which of these trimmed, non-empty rows is the header; those above are titles or comments."""
     plain = [i for i, row in enumerate(rows) if not is_comment(row)]
-    wide = [i for i in plain if _filled(rows[i]) > 1]
+    wide = [i for i in plain if extent(rows[i]) > 1]
     if not wide:
         return plain[0] if plain else len(rows) - 1
-    usual = Counter(_filled(rows[i]) for i in reversed(wide)).most_common(1)[0][0]
-    first = next(i for i in wide if 2 * _filled(rows[i]) > usual or _names_ids(rows[i]))
-    if first and not _names_ids(rows[first]) and _header_is_above(rows, first):
-        return first - 1
+    extents = Counter(extent(rows[i]) for i in wide[len(wide) // 2 :])
+    width = max(extents, key=lambda found: (extents[found], found))
+    best = wide[0]
+    if best and not _opens_header(rows[best]) and _header_is_above(rows, best):
+        return best - 1
     # A title with delimiters in it can pass for a header, but a better header follows it.
-    for later in (i for i in wide if i > first):
-        if _filled(rows[later]) >= usual - (not rows[later][0]):
-            if _outranks(rows[later], rows[first], rows[later + 1 :]):
-                return later
-            if _numbers(rows[later]) or _names_ids(rows[first]):
-                break
-    return first
+    for later in wide[1:]:
+        row, below = rows[later], rows[later + 1 :]
+        if not below or _is_data(row, below, width):
+            break
+        ours, theirs = (_fit(names, width, len(rows[-1])) for names in (rows[best], row))
+        # Row names make a true header one short, so it yields only to a clear successor.
+        is_clear = _opens_header(row) or (not _numbers(row) and _numbers(below[0]) > 0)
+        fits_better = theirs > ours and (ours == _Fit.NONE or is_clear)
+        opens_better = _opens_header(row) and not _opens_header(rows[best]) and bool(row[0])
+        if fits_better or (opens_better and theirs >= max(ours, _Fit.SHORT)):
+            best = later
+    return best
 
 
-def _filled(row: Row) -> int:
-    return len(row) - row.count("")
+class _Fit(IntEnum):
+    NONE = 0
+    SHORT = 1
+    FULL = 2
+
+
+def _fit(row: Row, width: int, fields: int) -> _Fit:
+    """How well the row would name the columns of rows with `fields` cells, `width` of them in use."""
+    names = extent(row)
+    if 2 * (names - row[1:names].count("")) <= width:
+        return _Fit.NONE
+    if names == width - 1 or (names == width and "" in row[1:names]):
+        return _Fit.SHORT
+    is_full = names >= width and (names <= max(width, fields) or _opens_header(row))
+    return _Fit.FULL if is_full else _Fit.NONE
 
 
 def _numbers(row: Row) -> int:
     return sum(looks_like_number(cell) or cell.lower() in MISSING for cell in row if cell)
 
 
-def _names_ids(row: Row) -> bool:
-    return key(next(cell for cell in row if cell)) in ID_NAMES
+def _opens_header(row: Row) -> bool:
+    """With a name for the IDs, or R's empty cell in its place."""
+    return (not row[0] and "" not in row[1 : extent(row)]) or key(row[0]) in ID_NAMES
 
 
-def _recurs(row: Row, below: Sequence[Row]) -> bool:
-    return any(a and a == b for other in below for a, b in zip(row, other, strict=False))
+def _is_data(row: Row, below: Sequence[Row], width: int) -> bool:
+    if len(row) < width:
+        return False
+    # Whole numbers can be the names of samples.
+    values = [cell for cell in row[1:] if not (cell.isdecimal() and _opens_header(row))]
+    recurs = any(a and a == b for other in below for a, b in zip(values, other[1:], strict=False))
+    return bool(_numbers(values)) or (recurs and len(values) == len(row) - 1)
 
 
 def _header_is_above(rows: Sequence[Row], first: int) -> bool:
-    """For a header that is commented out, or that has too few names to be told from a title."""
-    above, row = rows[first - 1], rows[first]
-    is_data = bool(row[0]) and bool(_numbers(row[1:]) or _recurs(row, rows[first + 1 :]))
-    if is_comment(above):
-        same_width = extent(above) == extent(row) or (above[0] == "#" and len(above) > len(row))
-        names_ids = key(above[0] if above[0] != "#" else "".join(above[1:2])) in ID_NAMES
-        return same_width and (names_ids or (is_data and len(row) == len(rows[-1])))
-    return is_data and (_filled(above) > 1 or extent(row) == 2) and len(row) == len(rows[-1])
-
-
-def _outranks(later: Row, first: Row, below: Sequence[Row]) -> bool:
-    if not below or _recurs(later, below):
-        return False
-    if _names_ids(later) and not _names_ids(first):
-        return not _numbers(later) or extent(first) < extent(later) - 1
-    incomplete = _filled(first) != _filled(later)
-    return incomplete and not _numbers(later) and _numbers(below[0]) > 1
+    """For a header that is commented out, or that has a single name."""
+    above, row, below = rows[first - 1], rows[first], rows[first + 1 :]
+    is_data = len(row) == len(rows[-1]) and _is_data(row, below, len(row))
+    if not is_comment(above):
+        return is_data and extent(row) == 2
+    names = above[1:] if above[0] == "#" and extent(above) > extent(row) else above
+    has_fractions = any(looks_like_number(cell) and not cell.isdecimal() for cell in row[1:])
+    return extent(names) == extent(row) and (key(names[0]) in ID_NAMES or has_fractions)
 
 
 def fit_header(name: str, header: Row, columns: list[Cells]) -> tuple[list[str], list[Cells]]:

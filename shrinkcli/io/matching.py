@@ -77,7 +77,7 @@ class Matcher:
         """The column with most names found, if that is at least half of them."""
         most = max(map(len, found.values()), default=0)
         best = [column for column in found if len(found[column]) == most]
-        if not most or 2 * most < len(self.sheet[best[0]]):
+        if not most or most < min(rows := len(self.sheet[best[0]]), max(rows / 2, 2)):
             return None
         best = [column for column in best if column not in self.design_columns] or best
         orders = {tuple(map(found[column].get, self.sheet[column])) for column in best}

@@ -212,3 +212,8 @@ def test_damaged_file(shrink, write, genes, assert_refused, damage, words):
 def test_absent_file_and_directory(shrink, tmp_path, assert_refused):
     assert_refused(shrink("estimate", tmp_path / "none.csv"), "none.csv", "no such file")
     assert_refused(shrink("estimate", tmp_path), "directory")
+
+
+def test_sheet_whose_last_columns_are_empty(summarize, assert_clean_result):
+    rows = [f"S{i},{arm},lot{i},," for i, arm in enumerate("aaabbb", 1)]
+    assert_clean_result(summarize(sheet="\n".join(["hyb,group,lot,notes,more", *rows])))
