@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -61,7 +62,9 @@ class Axis:
             return ticks
         room = characters * float(np.diff([share for share, _ in ticks]).min())
         step = math.ceil((max(map(len, labels)) + 1) / room)
-        return ticks[labels.index("0") % step if "0" in labels else 0 :: step]
+        roundest = re.compile(r"0|10*|0\.0*1|1e.*" if self.log else "0")
+        kept = next((index for index, label in enumerate(labels) if roundest.fullmatch(label)), 0)
+        return ticks[kept % step :: step]
 
     def _log_ticks(self, most: int) -> list[float]:
         low, high = max(self.low, -305), min(self.high, 305)

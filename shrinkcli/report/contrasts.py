@@ -53,12 +53,14 @@ class Contrast:
             keys = -self.numbers("statistic"), self.numbers("p_value")
             return np.lexsort(keys), "smallest p-value first"
         if self.has("shrunk_mean"):
-            size = np.abs(self.numbers("shrunk_mean"))
-            return np.argsort(-size, kind="stable"), "largest shrunk effect first"
+            return self._largest_first("mean"), "largest shrunk effect first"
         if self.has("shrunk_variance"):
-            size = self.numbers("shrunk_variance")
-            return np.argsort(-size, kind="stable"), "largest shrunk variance first"
+            return self._largest_first("variance"), "largest shrunk variance first"
         return np.arange(self.rows.size), "in the order of the input"
+
+    def _largest_first(self, name: str) -> Ints:
+        """Full shrinkage makes every estimate the same; the raw ones then decide."""
+        return np.lexsort([-np.abs(self.numbers(one)) for one in (name, f"shrunk_{name}")])
 
 
 def split(result: Result, most: int) -> list[Contrast]:

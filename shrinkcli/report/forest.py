@@ -11,6 +11,7 @@ from shrinkcli.report.axes import Axis
 from shrinkcli.report.contrasts import Contrast
 from shrinkcli.report.intervals import IntervalPlot, Row, whiskers
 from shrinkcli.report.text import interval, number, percent, shown
+from shrinkcli.tables import Result
 
 MOST_GENES = 12
 
@@ -51,7 +52,7 @@ def _forest(
     lower, upper = np.r_[effect - reach, pooled["lower"]], np.r_[effect + reach, pooled["upper"]]
     centre = np.r_[effect, pooled["mean"]]
     axis = Axis.over("Effect", lower, centre, upper, 0)
-    names = [*(shown(result.studies["study"][row], 60) for row in drawn), "Pooled"]
+    names = [*_study_names([str(result.studies["study"][row]) for row in drawn], result), "Pooled"]
     lines = [
         Row(
             names[index],
@@ -71,3 +72,14 @@ def _forest(
         caption += f" Note: {shown(note, 400)}."
     headings = ["Study", "Effect", f"{percent(level)} interval"]
     return IntervalPlot(shown(gene), caption, headings, lines, axis)
+
+
+def _study_names(names: list[str], result: Result) -> list[str]:
+    """Studies that are named after their files lose the folder that they all share."""
+    paths = [file["name"] for file in result.record["inputs"]]
+    folder = ""
+    if set(names) <= set(paths):
+        folder = paths[0][: paths[0].rfind("/") + 1]
+    if not all(path.startswith(folder) for path in paths):
+        folder = ""
+    return [shown(name.removeprefix(folder), 60) for name in names]

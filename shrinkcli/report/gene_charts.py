@@ -12,7 +12,8 @@ from shrinkcli.tables import Floats, PriorCurve
 
 SCATTERS = 4  # that share a contrast's dots
 NAMED_GENES = 6
-P_VALUE_BINS, VARIANCE_BINS = 20, 50
+P_VALUE_BINS = 20
+VARIANCE_BINS = 10, 50  # the least and the most
 TREND_POINTS, GENES_PER_TREND_POINT = 20, 25
 
 
@@ -124,7 +125,8 @@ def variance_distribution(contrast: Contrast) -> Chart | None:
     if both.sum() < 2:
         return None
     x = Axis.over(_variance_name(contrast), raw[both], shrunk[both], log=True)
-    log_edges = np.linspace(max(x.low, -305), min(x.high, 305), VARIANCE_BINS + 1)
+    bins = int(np.clip(2 * np.sqrt(both.sum()), *VARIANCE_BINS))
+    log_edges = np.linspace(max(x.low, -305), min(x.high, 305), bins + 1)
     heights = [
         100 * np.histogram(np.log10(values[both]), log_edges)[0] / both.sum()
         for values in (raw, shrunk)
@@ -187,6 +189,9 @@ def heterogeneity(contrast: Contrast, most: int) -> Chart | None:
         return None
     mean, tau = contrast.numbers("mean"), np.sqrt(contrast.numbers("tau2"))
     caption = "τ is the estimated standard deviation of a gene's true effect between studies."
+    if contrast.analysis["method"]["resolved"] == "bayes":
+        caption += " With few studies, this method puts it well above 0 even where they agree."
+    caption += " Colours are as in the volcano."
     chart = Chart(
         "Heterogeneity", caption, Axis.over("Pooled effect", mean), Axis.over("τ", tau, 0)
     )

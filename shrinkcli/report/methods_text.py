@@ -34,6 +34,25 @@ def methods_text(record: Mapping[str, Any], intervals: bool) -> str:
     return " ".join(filter(None, sentences))
 
 
+def comparison_text(record: Mapping[str, Any]) -> str:
+    options, analyses = record["options"], record["analyses"]
+    opening = f"The methods were compared with shrinkcli {record['shrinkcli_version']}"
+    if options.get("scenario"):
+        return (
+            f"{opening} against the known truth of {options['replicates']:,} data sets simulated "
+            f"under the scenario “{options['scenario']}” (seed {options['seed']}). Standard errors "
+            "are over those data sets."
+        )
+    splits = [
+        f"There were {analysis['counts']['splits']:,} splits, which held out an average of "
+        f"{analysis['counts']['held_out']:.3g} of the {analysis['counts']['units']:,} samples or "
+        "subjects."
+        for analysis in analyses
+    ]
+    opening += f" by fitting each on some samples and predicting the rest (seed {options['seed']})."
+    return " ".join([opening, *_by_contrast(splits, analyses)])
+
+
 def _by_contrast(sentences: Sequence[str], analyses: Sequence[Mapping[str, Any]]) -> list[str]:
     """One sentence if it holds for every contrast; else each variant with its contrasts."""
     variants: dict[str, list[str]] = {}
@@ -106,9 +125,11 @@ def _null(analysis: Mapping[str, Any], options: Mapping[str, Any]) -> str:
 
 def _pooling(analysis: Mapping[str, Any], options: Mapping[str, Any]) -> str:
     rule = _cited(analysis["method"], options)
+    sources = dict.fromkeys(study["variance"].replace("`", "") for study in analysis["studies"])
     return (
         f"Each gene's effect was pooled over up to {len(analysis['studies']):,} studies in a "
-        f"random-effects model, with heterogeneity estimated by {rule}."
+        f"random-effects model, with heterogeneity estimated by {rule}. "
+        f"The studies' own variances were: {shown('; '.join(sources), 400)}."
     )
 
 

@@ -9,9 +9,7 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-import numpy as np
-
-from shrinkcli.report.text import TITLES, exact, number, shown
+from shrinkcli.report.text import TITLES, exact, shown
 from shrinkcli.tables import Result
 
 Row = dict[str, str | int]
@@ -22,12 +20,6 @@ TEXTS = {
     "method": ("Method", "The estimator used"),
     "null": ("Null", "Where the p-values came from"),
     "fdr": ("FDR", "The false discovery rate of the calls"),
-    "scenario": ("Scenario", "The simulation or input on which methods were compared"),
-    "kind": ("Kind", "What the methods estimate or test"),
-    "measure": ("Measure", "What the methods were ranked by"),
-    "best": ("Best", "The methods of rank 1"),
-    "value": ("Value", "The measure, for the first of the best methods"),
-    "se": ("SE", "The standard error of that value"),
 }
 COUNTS = {
     "studies": ("Studies", "Studies given", "Greys"),
@@ -43,8 +35,9 @@ COUNTS = {
 def render_multiqc(result: Result) -> str:
     record = result.record
     command, run = record["command"], _run_name(record)
-    rows = list(_best_methods(result) if command == "compare" else _contrasts(result))
+    rows = list(_contrasts(result))
     digits = len(str(len(rows)))
+    names = [f"{run} {n + 1:0{digits}}" for n in range(len(rows))] if len(rows) > 1 else [run]
     section = {
         "id": f"shrinkcli_{command}",
         "parent_id": "shrinkcli",
@@ -58,14 +51,9 @@ def render_multiqc(result: Result) -> str:
             "title": f"shrinkcli: {TITLES[command]}",
             "col1_header": "Run",
             "no_violin": True,
-            "parse_numeric": False,  # or the contrast "007" would become 7
         },
         "headers": _headers(),
-        "data": {
-            f"{run} {index:0{digits}}" if len(rows) > 1 else run: row
-            | {"warnings": len(record["warnings"])}
-            for index, row in enumerate(rows, 1)
-        },
+        "data": dict(zip(names, rows, strict=True)),
     }
     return json.dumps(section, indent=2, allow_nan=False) + "\n"
 
@@ -109,25 +97,8 @@ def _contrasts(result: Result) -> Iterator[Row]:
             row["input"] = _text(inputs[0]["name"]) + more
         if analysis["contrast"] is not None:
             row["contrast"] = _text(analysis["contrast"])
-        row["genes"] = analysis["counts"]["genes"]
+        row |= {"genes": analysis["counts"]["genes"], "warnings": len(record["warnings"])}
         if "null" in analysis:
             row |= {"null": analysis["null"]["kind"], "fdr": exact(record["options"]["fdr"])}
             row |= {name: analysis["counts"][name] for name in ("tested", *calls)}
         yield row
-
-
-def _best_methods(result: Result) -> Iterator[Row]:
-    columns = result.columns
-    best: dict[tuple[str, ...], list[int]] = {}
-    for row in np.flatnonzero(np.asarray(columns["rank"], np.float64) == 1).tolist():
-        key = tuple(_text(columns[name][row]) for name in ("scenario", "kind", "measure"))
-        best.setdefault(key, []).append(row)
-    for (scenario, kind, measure), rows in best.items():
-        yield {
-            "scenario": scenario,
-            "kind": kind,
-            "measure": measure,
-            "best": ", ".join(_text(columns["method"][row]) for row in rows),
-            "value": number(float(np.asarray(columns["value"])[rows[0]]), 4),
-            "se": number(float(np.asarray(columns["se"])[rows[0]]), 2),
-        }

@@ -20,15 +20,16 @@ from shrinkcli.report.forest import forest_plots
 from shrinkcli.report.gene_charts import gene_charts
 from shrinkcli.report.gene_list import GeneList, gene_list
 from shrinkcli.report.intervals import IntervalPlot
-from shrinkcli.report.methods_text import methods_text
+from shrinkcli.report.methods_text import comparison_text, methods_text
 from shrinkcli.report.samples import sample_chart
 from shrinkcli.tables import Result
 
-# The contrasts share these allowances, which keeps the page under 5 MB whatever the result.
+MOST_BYTES = 5_000_000
+# The contrasts share these allowances, which fit in MOST_BYTES unless the names are very long.
 MOST_DETAILED, MOST_LISTED = 48, 500
 DOTS, DOTS_PER_CONTRAST = 130_000, 40_000
 GENE_LIST_BYTES = 1_800_000
-FOREST_ROWS = 1200
+FOREST_ROWS, RANKING_ROWS = 1200, 8000
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,15 @@ class Detail:
 
 
 def render_page(result: Result) -> str:
+    for frugality in (1, 2, 4, 8):
+        page = _render(result, frugality)
+        if len(page.encode("utf-8", "backslashreplace")) < MOST_BYTES:
+            break
+    return page
+
+
+def _render(result: Result, frugality: int) -> str:
+    """Every allowance is divided by `frugality`."""
     record = result.record
     environment = Environment(
         loader=PackageLoader("shrinkcli.report"),
@@ -65,7 +75,7 @@ def render_page(result: Result) -> str:
         style=_asset("page.css"),
         script=script,
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
-        **(_comparison(result) if is_comparison else _genes(result)),
+        **(_comparison if is_comparison else _genes)(result, frugality),
     )
 
 
@@ -82,11 +92,11 @@ def _settings(options: Mapping[str, Any]) -> list[tuple[str, str]]:
     ]
 
 
-def _genes(result: Result) -> dict[str, Any]:
+def _genes(result: Result, frugality: int) -> dict[str, Any]:
     record, contrasts = result.record, split(result, MOST_DETAILED)
     return {
         "listed": record["analyses"][:MOST_LISTED],
-        "details": [_detail(contrast, len(contrasts)) for contrast in contrasts],
+        "details": [_detail(contrast, len(contrasts) * frugality) for contrast in contrasts],
         "samples": result.experiment and sample_chart(result.experiment, record["options"]),
         "directed": "mean" in result.columns,
         "methods": methods_text(record, any(contrast.has("lower") for contrast in contrasts)),
@@ -103,6 +113,11 @@ def _detail(contrast: Contrast, among: int) -> Detail:
     )
 
 
-def _comparison(result: Result) -> dict[str, Any]:
-    scenarios, left_out = comparison.rankings(result.columns)
-    return {"scenarios": scenarios, "left_out": left_out, "reach": comparison.STANDARD_ERRORS}
+def _comparison(result: Result, frugality: int) -> dict[str, Any]:
+    scenarios, left_out = comparison.rankings(result.columns, RANKING_ROWS // frugality)
+    return {
+        "scenarios": scenarios,
+        "left_out": left_out,
+        "reach": comparison.STANDARD_ERRORS,
+        "methods": comparison_text(result.record),
+    }

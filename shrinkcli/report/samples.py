@@ -17,7 +17,7 @@ from shrinkcli.tables import Bools, Experiment, Floats
 GENES = 500
 CHUNK_CELLS = 1_000_000  # the matrix may fill most of the memory, so it is never copied whole
 LEAST_SHARE_PRESENT = 0.8
-MOST_NAMED, MOST_DRAWN_SINGLY = 12, 1000
+MOST_NAMED, MOST_WITH_TOOLTIP, MOST_DRAWN = 12, 1000, 10_000
 COLOURS = 7
 SHAPES = (
     "m-8 0a8 8 0 1 0 0-.1z",
@@ -48,7 +48,7 @@ def principal_components(values: Any) -> Components | None:
         return None
     chosen = eligible[np.argsort(-spread[eligible], kind="stable")[:GENES]]
     centred, missing = _centred(values[chosen])
-    placed = ~missing.all(axis=0)
+    placed = np.asarray(~missing.all(axis=0))
     size = np.abs(centred).max()
     _, singular, directions = np.linalg.svd(centred[:, placed] / size, full_matrices=False)
     scores, explained = np.zeros((int(placed.sum()), 2)), np.zeros(2)
@@ -89,6 +89,8 @@ def sample_chart(experiment: Experiment, options: Mapping[str, Any]) -> Chart | 
     cells = [cells[index] for index in placed]
     if column is not None:
         chart.caption += f" Marked by “{shown(column, 60)}”."
+    if (stride := -(-len(names) // MOST_DRAWN)) > 1:
+        chart.caption += f" One sample in {stride} of each group is drawn."
     across, down = chart.place(x, y)
     levels: list[str | None] = [*sorted({cell for cell in cells if cell is not None}), None]
     for index, level in enumerate(levels):
@@ -98,12 +100,12 @@ def sample_chart(experiment: Experiment, options: Mapping[str, Any]) -> Chart | 
         if members and column is not None:
             name = "no value" if level is None else shown(level, 40)
             chart.legend.append((f"{name} ({len(members):,})", Mark(style, f"M0 0{shape}")))
-        paths = [f"M{across[row]} {down[row]}{shape}" for row in members]
-        if len(names) <= MOST_DRAWN_SINGLY:
+        paths = [f"M{across[row]} {down[row]}{shape}" for row in members[::stride]]
+        if len(names) <= MOST_WITH_TOOLTIP:
             titles = [shown(names[row], 40) for row in members]
             chart.marks += [Mark(style, p, title=t) for p, t in zip(paths, titles, strict=True)]
         elif members:
-            chart.marks.append(Mark(style, "".join(dict.fromkeys(paths))))
+            chart.marks.append(Mark(style, "".join(paths)))
     if len(names) <= MOST_NAMED:
         chart.name_points(x, y, names, ring=False)
     return chart

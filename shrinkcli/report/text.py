@@ -57,5 +57,11 @@ def shown(text: object, most: int = 120) -> str:
 
 
 def first_lines(lines: Sequence[str], most: int) -> list[str]:
-    more = [f"… and {len(lines) - most:,} more, in the run record (--record)."]
-    return [shown(line, 800) for line in lines[:most]] + more * (len(lines) > most)
+    """As many messages as fit in about `most` characters, and a count of the rest."""
+    kept: list[str] = []
+    for line in lines:
+        if most <= 0:
+            return [*kept, f"… and {len(lines) - len(kept):,} more, in the run record (--record)."]
+        kept.append(shown(line, 1000))
+        most -= len(kept[-1])
+    return kept
