@@ -63,7 +63,7 @@ class _Fit(IntEnum):
 
 
 def _fit(row: Row, width: int, fields: int) -> _Fit:
-    """How well the row would name the columns of rows with `fields` cells, `width` of them in use."""
+    """How well the row would head rows of `fields` cells, `width` of them in use."""
     names = extent(row)
     if 2 * (names - row[1:names].count("")) <= width:
         return _Fit.NONE

@@ -11,6 +11,8 @@ MAX_COLUMNS = 100_000
 MAX_CELLS = 2_000_000_000
 MAX_LINE_BYTES = 16 << 20
 MAX_FILE_BYTES = 4 << 30  # of whatever is read whole: all but a Parquet file on disk
+MAX_EXPANSION = 200
+FREE_EXPANSION_BYTES = 256 << 20
 MAX_WORKBOOK_BYTES = 1 << 30
 MAX_WORKBOOK_CELLS = 20_000_000
 WITHOUT_LINES = (b"PAR1", b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")  # Parquet, Excel, gzip
@@ -31,6 +33,15 @@ def check_size(name: str, size: int) -> None:
         raise DataError(
             f"{name} is past the limit of {MAX_FILE_BYTES:,} bytes once decompressed. "
             "Give it as a Parquet file, which is not read whole."
+        )
+
+
+def check_expansion(name: str, size: int, compressed: int) -> None:
+    """Spares the wait for gigabytes of repeats that no real table consists of."""
+    if size > max(FREE_EXPANSION_BYTES, MAX_EXPANSION * compressed):
+        raise DataError(
+            f"{name} is past the limit on decompressed size, {MAX_EXPANSION} times its own. "
+            "If it is a real table, decompress it first."
         )
 
 

@@ -96,6 +96,7 @@ def _content(name: str, stream: IO[bytes], compression: str | None, size: int) -
         meter.add(piece)
         if meter.size <= HELD_BYTES:
             held.write(piece)
+        limits.check_expansion(name, meter.size, stream.tell())
     if meter.size > HELD_BYTES:
         held = io.BytesIO()
         held.writelines(_plain_pieces(name, stream, compression))

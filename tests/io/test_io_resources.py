@@ -29,9 +29,10 @@ def bomb(piece):
     [
         (lambda: bomb(b"g,1,1,4\n"), "10,000,000 rows"),
         (lambda: bomb(b"x" * 64), "a line past the limit"),
+        (lambda: bomb(b"g" * 2000 + b",1,1,4\n"), "decompressed size"),
         (lambda: b"a,1" * 2_000_000 + b"\n", "100,000 columns"),
     ],
-    ids=["rows", "line", "columns"],
+    ids=["rows", "line", "expansion", "columns"],
 )
 def test_refused_within_2_gb(shrink_process, write, assert_refused, make, words):
     def cap():
