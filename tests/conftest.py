@@ -1,3 +1,4 @@
+import contextlib
 import importlib
 import io
 import os
@@ -61,6 +62,29 @@ def require():
     return Require()
 
 
+@pytest.fixture(scope="session")
+def golub(sample_data):
+    """The arguments that test the bundled matrix."""
+    sheet = sample_data / "golub.samples.tsv"
+    return [sample_data / "golub.tsv", "--samples", sheet, "--group", "class"]
+
+
+@pytest.fixture(scope="session")
+def run_r(require):
+    """Run R code that needs a package, and read the table it prints."""
+
+    def call(package, code):
+        rscript = require.program("Rscript")
+        if subprocess.run([rscript, "-e", f"library({package})"], capture_output=True).returncode:
+            require.absent(f"the R package {package}")
+        script = f"library({package}); write.csv({{{code}}}, row.names=FALSE)"
+        done = subprocess.run([rscript, "-e", script], capture_output=True, text=True)
+        assert done.returncode == 0, done.stderr
+        return pd.read_csv(io.StringIO(done.stdout))
+
+    return call
+
+
 class Run:
     """A finished command."""
 
@@ -70,14 +94,17 @@ class Run:
     @property
     def table(self):
         assert self.code == 0, self.stderr
-        return pd.read_csv(
-            io.BytesIO(self.stdout),
-            sep="\t",
-            dtype={"gene": str, "note": str, "contrast": str},
-            keep_default_na=False,
-            na_values=["NA"],
-            float_precision="round_trip",
-        )
+        text = pd.read_csv(io.BytesIO(self.stdout), sep="\t", dtype=str, keep_default_na=False)
+        return text.apply(_typed)
+
+
+def _typed(column):
+    """Numbers exactly as written, where a column holds nothing else."""
+    if column.name not in ("gene", "note", "contrast"):
+        for kind in (int, float):
+            with contextlib.suppress(ValueError):
+                return column.map(lambda cell, kind=kind: kind("nan" if cell == "NA" else cell))
+    return column.mask(column == "NA")
 
 
 @pytest.fixture

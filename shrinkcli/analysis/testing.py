@@ -107,7 +107,7 @@ def _warn_if_df_are_estimates(problem: Problem, by_model: bool, prefix: str, log
         fractional = np.unique(df[np.abs(df - np.round(df)) > 1e-3])
         if fractional.size > max(df.size / 2, 100) and fractional.min() < 10:
             log.warn(
-                f"{prefix}Nearly every gene has its own fractional df. If they are Satterthwaite's, "
+                f"{prefix}Nearly every gene has its own fractional df. If they are Welch's, "
                 "too many genes may be called: test the matrix instead, or the two groups' "
                 "summaries side by side with --unequal-variances."
             )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import warnings
 from typing import Any
 
@@ -26,13 +27,12 @@ def _parse(formula: str) -> Any:
         raise UsageError(
             f"--formula takes only a right-hand side, such as '~ a + b', not {text!r}."
         )
+    if "|" in re.sub("`[^`]*`", "", text):
+        raise UsageError("--formula holds fixed terms only. Give random factors with --random.")
     try:
-        parsed = formulaic.Formula(text.removeprefix("~"))
+        return formulaic.Formula(text.removeprefix("~"))
     except (formulaic.errors.FormulaicError, SyntaxError) as error:
         raise UsageError(f"Cannot read --formula {formula!r}: {_first_line(error)}.") from error
-    if "|" in text and not isinstance(parsed, formulaic.SimpleFormula):
-        raise UsageError("--formula holds fixed terms only. Give random factors with --random.")
-    return parsed
 
 
 def formula_columns(formula: str, sheet: Sheet) -> list[str]:

@@ -128,14 +128,11 @@ def _fit_chunk(matrix: Matrix, design: Design, members: Floats) -> _Chunk:
     within_share = within_df = np.zeros(length.shape)
     if len(design.random) == 1:
         likelihood = single = reml.OneFactor.of(a, u, s)
-        between = single.eigenvalue > 0
-        within_share = 1 - (single.u**2 / np.where(between, single.eigenvalue, 1)).sum(axis=1)
-        within_df = df - between.sum(axis=1)
+        within_share, within_df = single.within, df - (single.eigenvalue > 0).sum(axis=1)
     else:
         sizes = [codes.max() + 1 for codes in design.random.values()]
         membership = indicators(np.repeat(np.arange(len(sizes)), sizes))
-        a = np.broadcast_to(a, (len(u), *a.shape[1:]))
-        likelihood = reml.SeveralFactors(a, u, s, membership)
+        likelihood = reml.SeveralFactors.of(a, u, s, membership)
 
     ratio = reml.best_ratios(likelihood, df)
     state = likelihood.state(np.arange(len(u)), ratio)
@@ -144,7 +141,7 @@ def _fit_chunk(matrix: Matrix, design: Design, members: Floats) -> _Chunk:
     q = design.df_effect
     effect = (coefficient + shift)[:, -q:]
     covariance = np.eye(q) + extra[:, -q:, -q:]
-    precision = np.linalg.inv(covariance)
+    precision: Floats = np.asarray(np.linalg.inv(covariance))
     inflation = np.exp(np.linalg.slogdet(covariance)[1] / q)
 
     test_df, widening = _small_sample(likelihood, state, ratio, df, response[:, :, -q:], precision)
@@ -162,7 +159,7 @@ def _fit_chunk(matrix: Matrix, design: Design, members: Floats) -> _Chunk:
         widening=widening,
         ratio=ratio,
         adjusted=np.where(present, adjusted, np.nan),
-        within_squares=length**2 * np.maximum(within_share, 0),
+        within_squares=length**2 * within_share,
         within_df=within_df,
     )
 

@@ -14,8 +14,11 @@ import numpy as np
 
 from shrinkcli.tables import Floats, Ints
 
-LARGEST_RATIO = 1e7  # identical technical replicates would send λ to infinity
-MOST_STEPS = 300
+# Identical technical replicates would send λ to infinity, so this share of r, at least, is taken to
+# lie within the levels. Dense solves lose more digits than diagonal ones, and need a larger one.
+LEAST_WITHIN, LEAST_WITHIN_DENSE = 1e-12, 1e-5
+LARGEST_RATIO = 1e16
+MOST_STEPS = 100
 
 
 @dataclass(frozen=True)
@@ -57,10 +60,6 @@ class Likelihood(Protocol):
         """
 
 
-def _bounded(squares: Floats) -> Floats:
-    return np.maximum(squares, 1e-15)
-
-
 @dataclass(frozen=True)
 class OneFactor:
     """In the eigenbasis of A everything is diagonal."""
@@ -68,6 +67,8 @@ class OneFactor:
     eigenvalue: Floats  # genes × levels
     u: Floats
     s: Floats  # genes × levels × fixed effects
+    between: Floats  # each eigenvector's share of r
+    within: Floats  # the rest
 
     @classmethod
     def of(cls, a: Floats, u: Floats, s: Floats) -> OneFactor:
@@ -76,7 +77,10 @@ class OneFactor:
         eigenvalue = np.where(eigenvalue > 1e-9, eigenvalue, 0)
         rotated = u @ vectors[0] if len(a) == 1 else (u[:, None, :] @ vectors)[:, 0]
         rotated *= eigenvalue > 0
-        return cls(np.broadcast_to(eigenvalue, u.shape), rotated, np.swapaxes(vectors, 1, 2) @ s)
+        between = rotated**2 / np.where(eigenvalue > 0, eigenvalue, 1)
+        within = np.maximum(1 - between.sum(axis=1), LEAST_WITHIN)
+        rotated_s = np.swapaxes(vectors, 1, 2) @ s
+        return cls(np.broadcast_to(eigenvalue, u.shape), rotated, rotated_s, between, within)
 
     @property
     def membership(self) -> Floats:
@@ -88,7 +92,7 @@ class OneFactor:
         damped, projected = eigenvalue / growth, u / growth
         return State(
             np.log(growth).sum(axis=1),
-            _bounded(1 - ratio[:, 0] * np.einsum("gj,gj->g", u, projected)),
+            self.within[genes] + (self.between[genes] / growth).sum(axis=1),
             damped.sum(axis=1, keepdims=True),
             np.einsum("gj,gj->g", damped, damped)[:, None, None],
             np.einsum("gj,gj->g", projected, projected)[:, None],
@@ -109,9 +113,16 @@ class SeveralFactors:
     u: Floats
     s: Floats
     membership: Floats
+    total: Floats  # 1, and what was added within the levels
+
+    @classmethod
+    def of(cls, a: Floats, u: Floats, s: Floats, membership: Floats) -> SeveralFactors:
+        solved = np.linalg.inv(a + 1e-8 * np.eye(a.shape[1])) @ u[:, :, None]
+        total = np.maximum((u[:, None, :] @ solved)[:, 0, 0] + LEAST_WITHIN_DENSE, 1)
+        return cls(np.broadcast_to(a, (len(u), *a.shape[1:])), u, s, membership, total)
 
     def _k(self, a: Floats, ratio: Floats) -> tuple[Floats, Floats]:
-        root = np.sqrt(ratio @ self.membership.T)
+        root = np.sqrt(np.minimum(ratio, 1e9) @ self.membership.T)
         outer = root[:, :, None] * root[:, None, :]
         growth = np.eye(a.shape[1]) + outer * a
         return outer * np.linalg.inv(growth), np.linalg.slogdet(growth)[1]
@@ -123,7 +134,7 @@ class SeveralFactors:
         damped, projected = a - a @ k @ a, u - (a @ ku[:, :, None])[:, :, 0]
         return State(
             log_determinant,
-            _bounded(1 - np.einsum("gj,gj->g", u, ku)),
+            np.maximum(self.total[genes] - np.einsum("gj,gj->g", u, ku), LEAST_WITHIN),
             np.diagonal(damped, axis1=1, axis2=2) @ self.membership,
             self.membership.T @ damped**2 @ self.membership,
             projected**2 @ self.membership,
@@ -143,18 +154,16 @@ def best_ratios(likelihood: Likelihood, df: Floats) -> Floats:
     """Genes × factors. `df` is each gene's residual df under least squares."""
     factors = likelihood.membership.shape[1]
     everyone = np.arange(df.size)
-    # Dense solves lose more digits than the diagonal ones, so they stop sooner.
-    largest = LARGEST_RATIO if factors == 1 else 1e4
     ratio = np.ones((df.size, factors))
     step, damping = np.zeros_like(ratio), np.ones(df.size)
     deviance = np.full(df.size, np.inf)
     genes = everyone
     for _ in range(MOST_STEPS):
-        trial = np.clip(ratio[genes] + damping[genes, None] * step[genes], 0, largest)
+        trial = np.clip(ratio[genes] + damping[genes, None] * step[genes], 0, LARGEST_RATIO)
         state = likelihood.state(genes, trial)
         reached = state.deviance(df[genes])
         better = reached <= deviance[genes] + 1e-9
-        proposed = _scoring_step(state, df[genes], trial, largest)
+        proposed = _scoring_step(state, df[genes], trial)
         # Scoring can overshoot, or creep, when a gene's curvature is far from its expectation.
         previous = step[genes]
         agreement = (proposed * previous).sum(axis=1) / np.maximum(
@@ -178,9 +187,9 @@ def best_ratios(likelihood: Likelihood, df: Floats) -> Floats:
     return ratio
 
 
-def _scoring_step(state: State, df: Floats, ratio: Floats, largest: float) -> Floats:
+def _scoring_step(state: State, df: Floats, ratio: Floats) -> Floats:
     score = state.score(df)
-    free = ~(((ratio == 0) & (score <= 0)) | ((ratio == largest) & (score >= 0)))
+    free = (ratio > 0) | (score > 0)
     both = free[:, :, None] & free[:, None, :]
     information = np.where(both, state.information(df), np.eye(ratio.shape[1]))
     return np.asarray(np.linalg.solve(information, (score * free)[:, :, None])[:, :, 0])

@@ -98,7 +98,7 @@ class Shrinkage:
         return tail
 
     def posterior(self) -> tuple[Floats, Floats] | None:
-        """Each gene's 1/E[σ⁻²] and its df, where the method defines them."""
+        """The scale and df of each gene's posterior, where the method defines them."""
         scale, df = np.full((2, self.variance.size), np.nan)
         for part in self.parts:
             found = self.fit.posterior(part.data)

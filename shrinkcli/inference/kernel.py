@@ -20,6 +20,7 @@ from shrinkcli.tables import Bools, Floats, Ints
 
 # Statistics this close count as tied. The second term serves those that are zero but for rounding.
 TIE_RELATIVE, TIE_ABSOLUTE = 1e-9, 1e-18
+TINY_DESIGN = 16  # resamples; they always fit in one block
 
 
 @dataclass(frozen=True)
@@ -84,24 +85,43 @@ class Kernel:
         return -(-self.scheme.count // self.block_size)
 
     def count(self, block: int) -> Ints:
-        """How many of the block's pooled statistics reach each threshold."""
+        """How many of the block's pooled scores reach each threshold."""
         start = block * self.block_size
         stop = min(start + self.block_size, self.scheme.count)
         rng = np.random.default_rng([self.seed, block])
-        statistics = np.empty((stop - start, self.observed.size))
+        scores = np.empty((stop - start, self.observed.size))
         single, df_effect = (self.df_effect == 1).all(), float(self.df_effect.max())
+        tiny = self.shrinker.pivots and self.scheme.count <= TINY_DESIGN
+        variances = []
         filled = 0
         for draws in self.scheme.draws(rng, start, stop):
-            rows = statistics[filled : filled + len(draws.variance)]
+            rows = scores[filled : filled + len(draws.variance)]
             effect = draws.effect_squares if single else draws.effect_squares / self.df_effect
             self.shrinker.score(effect, draws.variance, df_effect, out=rows)
             if start + filled == 0:
                 rows[0] = self.observed
             rows[:, self.outside_pool] = -1
             filled += len(rows)
-        pooled = statistics.ravel()
+            variances += [draws.variance] if tiny else []
+        return self._count_tiny(scores, np.vstack(variances)) if tiny else self._reaching(scores)
+
+    def _reaching(self, scores: Floats) -> Ints:
+        pooled = scores.ravel()
         pooled.sort()
         return pooled.size - np.searchsorted(pooled, self.thresholds).astype(np.int64)
+
+    def _count_tiny(self, scores: Floats, variances: Floats) -> Ints:
+        """Restore the far tail that choosing the pool cuts from the observed labelling.
+
+        Leaving out a share of the genes removes that labelling's whole tail and none of the
+        others'. If it is a larger share of the resamples than that, as at 2 against 2, the pooled
+        tail comes out too light. The other labellings alone then estimate it.
+        """
+        relabelled = ~np.isclose(variances, variances[0], rtol=TIE_RELATIVE, atol=0)
+        others, counts = self._reaching(scores[relabelled]), self._reaching(scores)
+        pool_share = self.observed.size / self.tested.size
+        restored = others * (pool_share * counts[0] / max(others[0], 1))
+        return np.asarray(np.maximum(counts, restored), dtype=np.int64)
 
     def by_gene(self, counts: Ints, genes: int) -> tuple[Ints, int]:
         """From summed counts: each gene's count (0 if untested), and the size of the pool."""

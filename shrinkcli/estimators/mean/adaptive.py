@@ -23,7 +23,8 @@ def fit(data: Effects) -> MeanFit:
     noise, noise_weight = _quadrature(variance, df)
     scales, weight = _fit_prior(data.mean, variance, noise, noise_weight)
     # Effects too small to detect look like zeros, so for intervals no component is narrower.
-    floor = least_detectable_variance(np.minimum(variance, np.median(variance)), data.level)
+    # Capped, since a few noisy genes do not hide what the precise ones show.
+    floor = least_detectable_variance(np.minimum(variance, 3 * np.median(variance)), data.level)
     tail = (1 - data.level) / 2
     estimate, lower, upper = np.empty((3, data.mean.size))
     for start in range(0, data.mean.size, CHUNK):
@@ -50,10 +51,10 @@ def fit(data: Effects) -> MeanFit:
 
 def _quadrature(variance: Floats, df: Floats) -> tuple[Floats, Floats]:
     """Points × genes, and weights, for σ² ~ variance·df/χ²(df)."""
-    df, typical = np.clip(df, 1, 1e6), np.median(df)
-    if typical >= 60:
+    df, few = np.clip(df, 1, 1e6), np.quantile(df, 0.05)
+    if few >= 60:
         return (variance * (1 + 2 / df))[None], np.ones(1)
-    z, weight = np.polynomial.hermite_e.hermegauss(3 if typical >= 15 else 5)
+    z, weight = np.polynomial.hermite_e.hermegauss(3 if few >= 15 else 5)
     inverse = np.linspace(1 / df.max(), 1 / df.min(), 64 if np.ptp(df) else 1)
     table = -np.log(special.chdtri(1 / inverse, special.ndtr(z)[:, None]) * inverse)
     factors = np.exp([np.interp(1 / df, inverse, row) for row in table])

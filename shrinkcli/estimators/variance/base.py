@@ -134,7 +134,7 @@ class Fit(ABC):
         raise NotImplementedError
 
     def posterior(self, data: Variances) -> tuple[Floats, Floats] | None:
-        """Each gene's 1/E[σ⁻²] and the df of that estimate, where the method defines them."""
+        """Each gene's posterior as scale·df/χ²(df), where the method defines one."""
         return None
 
     def prior_curve(self) -> PriorCurve | None:

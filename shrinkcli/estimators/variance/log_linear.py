@@ -10,6 +10,8 @@ import numpy as np
 from shrinkcli.estimators.variance.base import Fit, Variances
 from shrinkcli.tables import Floats, PriorCurve
 
+FLAT = 1e100  # a spread that shrinks nothing
+
 
 @dataclass(frozen=True)
 class LogNormal(Fit):
@@ -22,7 +24,9 @@ class LogNormal(Fit):
     centre: Floats
     spread: Floats
     form: Literal["median", "mean", "uncorrected"]
-    has_prior = True
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "has_prior", bool((self.spread < FLAT).all()))
 
     def shrink(self, data: Variances) -> Floats:
         weight = self.spread / (self.spread + data.df.noise)
@@ -38,7 +42,9 @@ class LogNormal(Fit):
     def hyperparameters(self) -> dict[str, Any]:
         return {"log_mean": self.centre.item(), "log_variance": self.spread.item()}
 
-    def prior_curve(self) -> PriorCurve:
+    def prior_curve(self) -> PriorCurve | None:
+        if not self.has_prior:
+            return None
         z = np.linspace(-4, 4, 161) if self.spread.item() else np.zeros(1)
         density = np.exp(-(z**2) / 2)
         points = np.exp(self.centre.item() + np.sqrt(self.spread.item()) * z)
@@ -48,7 +54,7 @@ class LogNormal(Fit):
 def _moments(data: Variances, divisor: int) -> tuple[Floats, Floats]:
     centre, squares = data.log_moments()
     # With three genes James-Stein does not shrink, which is an infinite spread.
-    spread = squares / divisor if divisor else np.full_like(squares, 1e100)
+    spread = squares / divisor if divisor else np.full_like(squares, FLAT)
     return centre, np.maximum(spread - data.df.noise.mean(), 0)
 
 

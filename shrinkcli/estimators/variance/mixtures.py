@@ -14,7 +14,14 @@ from scipy import special
 
 from shrinkcli.estimators.numerics import log_sum_exp, mixing_weights, peak
 from shrinkcli.estimators.variance import losses
-from shrinkcli.estimators.variance.base import Fit, Variances, f_tail, log_noise, row_by_row
+from shrinkcli.estimators.variance.base import (
+    Fit,
+    Variances,
+    f_tail,
+    log_bias,
+    log_noise,
+    row_by_row,
+)
 from shrinkcli.estimators.variance.binning import Binned
 from shrinkcli.estimators.variance.smyth import df_with_log_noise, mixture_curve
 from shrinkcli.tables import Floats, Ints, PriorCurve
@@ -81,14 +88,13 @@ class GammaMixture(Fit):
         return np.exp(nodes.interpolate(losses.log_estimate(self.loss, *posterior)))[None]
 
     def posterior(self, data: Variances) -> tuple[Floats, Floats]:
-        """With the df of the inverse gamma that has the same variance of log σ²."""
+        """The inverse gamma with the same mean and variance of log σ²."""
         nodes, (log_weight, log_scale, df) = self._at_nodes(data)
-        weight = np.exp(log_weight)
-        centred = log_scale - (weight * log_scale).sum(axis=1, keepdims=True)
-        spread = (weight * (centred**2 + log_noise(df))).sum(axis=1)
-        scale = losses.log_estimate("stein", log_weight, log_scale, df)
-        inverse_df = nodes.interpolate(1 / df_with_log_noise(spread))
-        return np.exp(nodes.interpolate(scale)), 1 / inverse_df
+        weight, logs = np.exp(log_weight), log_scale - log_bias(df)
+        mean = (weight * logs).sum(axis=1)
+        matched = df_with_log_noise((weight * ((logs - mean[:, None]) ** 2 + log_noise(df))).sum(1))
+        scale = nodes.interpolate(mean + log_bias(matched))
+        return np.exp(scale), 1 / nodes.interpolate(1 / matched)
 
     def null_tail(self, data: Variances, mean_square: Floats, df_effect: Floats) -> Floats:
         """The tail of F averaged over each gene's posterior (Ignatiadis & Sen)."""
