@@ -147,7 +147,7 @@ def _recommend(
     parts = []
     for measure, title in DECISIVE.items():
         ranked = [row for row in rows if row.measure == measure and not math.isnan(row.cost)]
-        if not ranked:
+        if not any(row.value for row in ranked):  # as when no test makes a call
             continue
         ranked.sort(key=lambda row: row.cost)
         default = candidates.default(ranked[0].candidate.kind, request)
@@ -156,6 +156,8 @@ def _recommend(
             ranked = [row for row in ranked if _beats_default(row, usual, series)] or [usual]
         best = ranked[0].candidate
         parts.append(f"{title}: {best.flags}{' (the default)' * (best == default)}")
+    if not parts:
+        return "The methods cannot be told apart on this scenario."
     return f"Of the methods compared, for {'; for '.join(parts)}."
 
 
@@ -171,4 +173,5 @@ def _beats_default(row: Row, usual: Row, series: dict[tuple[Candidate, str], _Se
         too_many = beats(rate - measures.LEVEL, se, measures.LEVEL)
         if too_many and beats(*excess("false_positive_rate"), measures.LEVEL):
             return False
-    return beats(usual.cost - row.cost, excess(row.measure)[1], usual.value)
+    replicates = series[row.candidate, row.measure].totals.size
+    return beats(usual.cost - row.cost, excess(row.measure)[1], usual.value, replicates - 1)

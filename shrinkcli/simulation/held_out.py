@@ -123,6 +123,9 @@ class Tally:
         """
         count = self.scored.sum()
         value = self.by_gene.sum() / count
-        genes = np.square((self.by_gene - value * self.scored) / count).sum()
-        samples = np.var(self.by_split, ddof=1) * (1 / len(self.by_split) + held_per_kept)
-        return float(value), float(np.sqrt(genes + samples))
+        # hypot, because the squares of squared errors can overflow.
+        genes = np.hypot.reduce((self.by_gene - value * self.scored) / count)
+        splits = len(self.by_split)
+        deviation = np.subtract(self.by_split, np.mean(self.by_split))
+        spread = np.hypot.reduce(deviation) / np.sqrt(splits - 1)
+        return float(value), float(np.hypot(genes, spread * np.sqrt(1 / splits + held_per_kept)))

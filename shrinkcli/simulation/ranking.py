@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from shrinkcli.log import Log
 from shrinkcli.record import make_record
@@ -30,9 +31,13 @@ class Row:
     cost: float = math.nan  # ranks the row, smallest first; NaN leaves it unranked
 
 
-def beats(gain: float, se: float, default_value: float) -> bool:
-    """Whether a gain over the default is beyond noise, and large enough to matter."""
-    return gain > STANDARD_ERRORS * se and gain > LEAST_GAIN * abs(default_value)
+def beats(gain: float, se: float, default_value: float, df: float = math.inf) -> bool:
+    """Whether a gain over the default is beyond noise, and large enough to matter.
+
+    A standard error on few `df` is itself uncertain, so the bar is Student's t at the same level.
+    """
+    bar = special.stdtrit(min(df, 1e9), special.ndtr(STANDARD_ERRORS))
+    return bool(gain > bar * se and gain > LEAST_GAIN * abs(default_value))
 
 
 def comparison_result(

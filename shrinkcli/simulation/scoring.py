@@ -22,8 +22,8 @@ from shrinkcli.simulation.datasets import Truth
 from shrinkcli.simulation.measures import Scores
 from shrinkcli.tables import Bools, Floats, Ints
 
-# Enough for all 126 relabellings of 5 against 5. The null is pooled over genes, so with a thousand
-# genes even these few reach p-values of 1e-5.
+# Most of a comparison's time goes here. The null is pooled over genes, so with a thousand genes
+# even these few reach p-values of 1e-5.
 PERMUTATIONS = 128
 
 
