@@ -113,12 +113,14 @@ def _null(analysis: Mapping[str, Any], options: Mapping[str, Any]) -> str:
         amount = f"all {null['permutations']:,} distinct {noun} ({scheme})"
     pool = "all genes"
     if options["pool_quantile"] < 1:
-        pool = (
-            "the genes whose unshrunk F statistic was at or below its "
-            f"{exact(options['pool_quantile'])} quantile"
-        )
+        share = percent(options["pool_quantile"])
+        pool = f"the {share} of the genes that were least significant by an unshrunk F-test"
+    score = "statistic"
+    if analysis["method"]["options"].get("pivot"):
+        statistic = "Each gene was scored by its significance under the fitted model of variances."
+        score = "score"
     return (
-        f"{statistic} P-values came from {amount}, with the statistic computed afresh in each and "
+        f"{statistic} P-values came from {amount}, with the {score} computed afresh in each and "
         f"the null distribution pooled over {pool}."
     )
 

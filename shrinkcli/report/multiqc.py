@@ -15,7 +15,7 @@ from shrinkcli.tables import Result
 Row = dict[str, str | int]
 
 TEXTS = {
-    "input": ("Input", "The data file"),
+    "input": ("Input", "The files read"),
     "contrast": ("Contrast", "The contrast or term"),
     "method": ("Method", "The estimator used"),
     "null": ("Null", "Where the p-values came from"),
@@ -87,14 +87,12 @@ def _text(value: object) -> str:
 def _contrasts(result: Result) -> Iterator[Row]:
     record = result.record
     calls = ("up", "down") if "mean" in result.columns else ("changed",)
-    inputs = record["inputs"]
+    files = [_text(file["name"]) for file in record["inputs"]]
+    inputs = ", ".join(files[:2]) + f" and {len(files) - 2} more" * (len(files) > 2)
     for analysis in record["analyses"]:
-        row: Row = {"method": _text(analysis["method"]["resolved"])}
+        row: Row = {"input": inputs, "method": _text(analysis["method"]["resolved"])}
         if "studies" in analysis:
             row["studies"] = len(analysis["studies"])
-        if inputs:
-            more = f" and {len(inputs) - 1} more" * ("studies" in analysis and len(inputs) > 1)
-            row["input"] = _text(inputs[0]["name"]) + more
         if analysis["contrast"] is not None:
             row["contrast"] = _text(analysis["contrast"])
         row |= {"genes": analysis["counts"]["genes"], "warnings": len(record["warnings"])}

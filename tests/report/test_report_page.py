@@ -92,8 +92,13 @@ def test_warnings_come_before_any_result(report, gene_table):
     [
         (
             ["--method", "smyth", "--permutations", 70, "--seed", 5, "--fdr", 0.1, "--level", 0.9],
-            ["Smyth (2004)", "70 permutations", "seed 5", "rate of 0.1.", "90% level", "0.9 quan"],
-            ["Phipson", "trend"],
+            ["Smyth (2004)", "70 permutations", "seed 5", "rate of 0.1.", "90% level"],
+            ["Phipson", "trend", "score"],
+        ),
+        (
+            ["--method", "smyth:pivot=true", "--permutations", 70, "--pool-quantile", 0.8],
+            ["score computed afresh", "80% of the genes"],
+            ["over its shrunk variance"],
         ),
         (["--method", "smyth:robust=true", "--trend", *MODEL], ["Phipson", "trend"], ["permut"]),
         (
