@@ -53,3 +53,19 @@ def test_zhao_risk_is_the_signal_share_when_variances_are_equal(papers):
     double, single, none, _ = paper.risk_curves("spread=0,df=2", replicates=5).T
     assert double == pytest.approx(paper.SIGNALS, abs=0.05)
     assert (double < single)[1:-1].all() and (single < none)[:-1].all()
+
+
+def test_colon_table_with_the_authors_split(papers, reference_data):
+    values, tissue = papers("page").Run(True, reference_data).matrix("colon", "tissue")
+    paper, split = papers("kwon_zhao_risks"), papers("kwon_zhao").SCRIPT_SPLIT
+    found = paper.discordance(values.to_numpy(), (tissue != "normal").to_numpy(), 20, split)
+    assert np.delete(found, 1) == pytest.approx(paper.TABLE_3_COLON, abs=0.04)
+
+
+def test_absent_data_are_said_to_be_skipped(papers, tmp_path):
+    page = papers("page")
+    section, run = page.Section(""), page.Run(True, tmp_path)
+    papers("kwon_zhao")._table_3(run, section)
+    papers("zhao")._spike(run, section)
+    assert sum(block.startswith("**Skipped**") for block in section.blocks) == 2
+    assert not section.claims
