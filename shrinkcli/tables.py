@@ -12,6 +12,8 @@ Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
 Bools: TypeAlias = NDArray[np.bool_]
 
+LARGEST_VALUE = 1e150  # whose square still fits in a float
+
 # A numeric array (NaN is missing), or text (None is missing).
 Column: TypeAlias = NDArray[Any] | list[str] | list[str | None]
 Columns: TypeAlias = dict[str, Column]

@@ -23,11 +23,10 @@ from shrinkcli.io.roles import SPREADS, Roles
 from shrinkcli.io.source import Source
 from shrinkcli.log import Log, counted, listing
 from shrinkcli.settings import Reading
-from shrinkcli.tables import Columns, Floats, GeneTable
+from shrinkcli.tables import LARGEST_VALUE, Columns, Floats, GeneTable
 
 TEXT_ROLES = ("gene", "contrast", "study")
 SIGNED_ROLES = ("mean", "mean_1", "mean_2", "average")
-LARGEST = 1e150  # its square is still finite
 
 
 def read_gene_table(
@@ -48,7 +47,7 @@ def read_gene_table(
     numbers, missing = _numbers(roles, reading, log)
     moments = two_groups(numbers, reading.unequal_variances) if side_by_side else one_group(numbers)
     if reading.df is not None:
-        moments = replace(moments, df=np.full(grid.rows, float(reading.df)))
+        moments = replace(moments, df=np.full(grid.rows, float(reading.df)), groups=None)
     contrast, study = (
         grid.text(roles.used[r]) if r in roles.used else None for r in TEXT_ROLES[1:]
     )
@@ -67,6 +66,7 @@ def read_gene_table(
         moments.variance,
         moments.df,
         variance_factor=moments.variance_factor,
+        groups=moments.groups,
         mean_square=numbers.get("mean_square"),
         df_effect=numbers.get("df_effect"),
         average=numbers.get("average"),
@@ -206,7 +206,8 @@ def _numbers(roles: Roles, reading: Reading, log: Log) -> tuple[dict[str, Floats
 
 
 def _check_range(grid: Grid, role: str, column: int, values: Floats) -> None:
-    faults = [(abs(values) > LARGEST, "too large to compute with")]
+    squared = role.startswith(("variance", "mean_square", "shrunk_variance"))
+    faults = [(abs(values) > LARGEST_VALUE ** (1 + squared), "too large to compute with")]
     if role not in SIGNED_ROLES:
         faults.append((values < 0, f"negative, which no {role} can be"))
     if role in ("n", "n_1", "n_2"):

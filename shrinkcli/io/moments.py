@@ -16,6 +16,7 @@ class Moments:
     variance: Floats
     df: Floats | None
     variance_factor: Floats | None
+    groups: Floats | None = None
 
 
 def one_group(numbers: Mapping[str, Floats]) -> Moments:
@@ -43,7 +44,8 @@ def two_groups(numbers: Mapping[str, Floats], unequal_variances: bool) -> Moment
             share = v1 / n1 / variance
             df = 1 / (share**2 / (n1 - 1) + (1 - share) ** 2 / (n2 - 1))
             df = np.where(replicated, np.where(variance == 0, pooled_df, df), 0.0)
-            return Moments(mean, variance, df, None)
+            groups = np.array([[v1 / n1, v2 / n2], [n1 - 1, n2 - 1]])
+            return Moments(mean, variance, df, 1 / n1 + 1 / n2, groups)
         # A group of one has no variance, and needs none.
         squares = np.where(n1 == 1, 0, (n1 - 1) * v1) + np.where(n2 == 1, 0, (n2 - 1) * v2)
         factor = 1 / n1 + 1 / n2
