@@ -19,7 +19,7 @@ from shrinkcli.errors import DataError, UsageError
 from shrinkcli.inference import schemes
 from shrinkcli.log import Log
 from shrinkcli.settings import DesignRequest, Reading, pick
-from shrinkcli.tables import Bools, Columns, Experiment, GeneTable, Ints, take
+from shrinkcli.tables import LARGEST_VALUE, Bools, Columns, Experiment, GeneTable, Ints, take
 
 if TYPE_CHECKING:
     from shrinkcli.io.source import Source
@@ -28,7 +28,6 @@ if TYPE_CHECKING:
 SchemeMaker = Callable[[Bools, int], schemes.Scheme]
 
 NO_SAMPLES = "a gene table has no samples to permute"
-LARGEST_VALUE = 1e150  # whose square still fits in a float
 
 
 @dataclass(frozen=True)
@@ -115,7 +114,6 @@ def _table_summary(table: GeneTable, rows: Ints) -> Summary:
     mean = None if table.mean is None else table.mean[rows]
     mean_square, df_effect = ones * np.nan, ones * np.nan
     if mean is not None:
-        _check_magnitude(mean, table.name)
         mean_square, df_effect = mean**2 / factor, ones
     elif table.mean_square is not None and table.df_effect is not None:
         df_effect = table.df_effect[rows]

@@ -11,12 +11,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 import pyarrow.parquet as pq
 
 from shrinkcli.analysis.sections import Section
 from shrinkcli.errors import DataError
-from shrinkcli.io.arrow import from_arrow, to_arrow
+from shrinkcli.io.arrow import from_arrow, native_reader, to_arrow
 from shrinkcli.log import InputFile, Log, listing
 from shrinkcli.record import make_record
 from shrinkcli.tables import PriorCurve
@@ -77,7 +76,7 @@ def read_shard(path: str) -> Shard:
     header = json.loads(stream.readline())
     sections = []
     for entry, analysis in zip(header["sections"], header["record"]["analyses"], strict=True):
-        columns = from_arrow(pq.ParquetFile(pa.BufferReader(stream.read(entry["bytes"]))).read())
+        columns = from_arrow(pq.ParquetFile(native_reader(stream.read(entry["bytes"]))).read())
         rows, exceeding = np.array(columns.pop(ROW)), np.array(columns.pop(EXCEEDING))
         prior = entry["prior"] and PriorCurve(*np.array(entry["prior"]))
         varies, pool_size = entry["factor_varies"], entry["pool_size"]

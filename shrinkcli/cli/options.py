@@ -65,7 +65,7 @@ any_file = bundle(
         multiple=True,
         metavar="ROLE=NAME",
         callback=_roles,
-        help="Which column holds gene, mean, variance, se, sd, df, n or average. Repeatable.",
+        help="The column of gene, mean, variance, se, sd, df, n, average or study. Repeatable.",
     ),
     click.option("--sheet", metavar="NAME", help="The worksheet of an Excel input."),
     click.option(
@@ -103,7 +103,9 @@ matrix = bundle(
     click.option("--unequal-variances", is_flag=True, help="Two groups, each with its variance."),
     click.option("--log2/--no-log2", default=None, help="Take logs first / do not ask about it."),
     click.option("--sample-column", metavar="COLUMN", help="The sheet's column of sample names."),
-    click.option("--prefix", metavar="TEXT", help="What precedes sample names in the matrix."),
+    click.option(
+        "--prefix", metavar="TEXT", help="Text before the matrix's sample names, or around {}."
+    ),
 )
 
 level = defaulted("--level", "The level of the intervals.", metavar="L")

@@ -121,33 +121,32 @@ class SeveralFactors:
         total = np.maximum((u[:, None, :] @ solved)[:, 0, 0] + LEAST_WITHIN_DENSE, 1)
         return cls(np.broadcast_to(a, (len(u), *a.shape[1:])), u, s, membership, total)
 
-    def _k(self, a: Floats, ratio: Floats) -> tuple[Floats, Floats]:
-        root = np.sqrt(np.minimum(ratio, 1e9) @ self.membership.T)
-        outer = root[:, :, None] * root[:, None, :]
-        growth = np.eye(a.shape[1]) + outer * a
-        return outer * np.linalg.inv(growth), np.linalg.slogdet(growth)[1]
+    def _growth(self, a: Floats, ratio: Floats) -> tuple[Floats, Floats]:
+        """Each level's λ, and I + AΛ. Solving with it avoids the cancellation in A − AKA."""
+        by_level = np.minimum(ratio, 1e9) @ self.membership.T
+        return by_level, np.eye(a.shape[1]) + a * by_level[:, None, :]
 
     def state(self, genes: Ints, ratio: Floats) -> State:
         a, u = self.a[genes], self.u[genes]
-        k, log_determinant = self._k(a, ratio)
-        ku = (k @ u[:, :, None])[:, :, 0]
-        damped, projected = a - a @ k @ a, u - (a @ ku[:, :, None])[:, :, 0]
+        by_level, growth = self._growth(a, ratio)
+        solved = np.linalg.solve(growth, np.concatenate([a, u[:, :, None]], axis=2))
+        damped, projected = solved[:, :, :-1], solved[:, :, -1]
         return State(
-            log_determinant,
-            np.maximum(self.total[genes] - np.einsum("gj,gj->g", u, ku), LEAST_WITHIN),
+            np.linalg.slogdet(growth)[1],
+            np.maximum(self.total[genes] - (u * by_level * projected).sum(axis=1), LEAST_WITHIN),
             np.diagonal(damped, axis1=1, axis2=2) @ self.membership,
             self.membership.T @ damped**2 @ self.membership,
             projected**2 @ self.membership,
         )
 
     def project(self, ratio: Floats, columns: Floats) -> Floats:
-        product = self.a @ columns
-        return product - self.a @ (self._k(self.a, ratio)[0] @ product)
+        return np.asarray(np.linalg.solve(self._growth(self.a, ratio)[1], self.a @ columns))
 
     def solve(self, ratio: Floats) -> tuple[Floats, Floats, Floats]:
-        ks = self._k(self.a, ratio)[0] @ self.s
-        shift = -(self.u[:, None, :] @ ks)[:, 0]
-        return shift, np.swapaxes(ks, 1, 2) @ self.s, self.s - self.a @ ks
+        by_level, growth = self._growth(self.a, ratio)
+        response = np.asarray(np.linalg.solve(growth, self.s))
+        ks = np.swapaxes(response, 1, 2) * by_level[:, None, :]
+        return -(ks @ self.u[:, :, None])[:, :, 0], ks @ self.s, response
 
 
 def best_ratios(likelihood: Likelihood, df: Floats) -> Floats:

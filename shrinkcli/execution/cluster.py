@@ -89,7 +89,7 @@ def count_on_cluster(
     blocks: Sequence[int],
     total: Ints,
     client: Any,
-    advance: Callable[[int], object],
+    progress: Callable[[int], object],
 ) -> None:
     """Add the blocks' counts to `total`."""
     import distributed
@@ -112,9 +112,9 @@ def count_on_cluster(
         # Finished counts wait on the workers, so only so many blocks are out at a time.
         in_flight = max(LEAST_IN_FLIGHT, 4 * sum(client.nthreads().values()))
         finished = distributed.as_completed(submit(in_flight), loop=client.loop)
-        for future in finished:
+        for done, future in enumerate(finished, 1):
             total += future.result()
-            advance(1)
+            progress(done)
             finished.update(submit(1))
     except (Exception, distributed.CancelledError) as error:
         raise DataError(

@@ -50,8 +50,8 @@ def open_runner(execution: Execution, log: Log) -> Iterator[Runner]:
 
         def run(kernel: Kernel, blocks: Sequence[int]) -> Ints:
             total = np.zeros(kernel.thresholds.size, dtype=np.int64)
-            with _progress(len(blocks), execution.progress) as advance:
-                count(kernel, blocks, total, advance=advance)
+            with _progress(len(blocks), execution.progress) as progress:
+                count(kernel, blocks, total, progress=progress)
             return total
 
         yield run
@@ -66,4 +66,4 @@ def _progress(blocks: int, shown: bool) -> Iterator[Callable[[int], object]]:
 
     layout = "Permuting {percentage:3.0f}% |{bar}| {elapsed}, {remaining} left"
     with tqdm(total=blocks, leave=False, delay=0.3, bar_format=layout) as bar:
-        yield bar.update
+        yield lambda done: bar.update(done - bar.n)

@@ -41,14 +41,17 @@ def count_on_threads(
     blocks: Sequence[int],
     total: Ints,
     threads: int,
-    advance: Callable[[int], object],
+    progress: Callable[[int], object],
 ) -> None:
     """Add the blocks' counts to `total`. This thread works too, and so hears an interrupt."""
     waiting = iter(blocks)
     lock, stop = threading.Lock(), threading.Event()
     failures: list[BaseException] = []
 
-    def work() -> None:
+    finished = 0
+
+    def work(report: Callable[[int], object] | None = None) -> None:
+        nonlocal finished
         while not stop.is_set():
             with lock:
                 block = next(waiting, None)
@@ -57,7 +60,9 @@ def count_on_threads(
             counts = kernel.count(block)
             with lock:
                 total[:] += counts
-                advance(1)
+                finished += 1
+            if report:  # on one thread only: an interrupt can leave the bar's own lock held
+                report(finished)
 
     def assist() -> None:
         try:
@@ -70,7 +75,7 @@ def count_on_threads(
     try:
         for thread in others:
             thread.start()
-        work()
+        work(progress)
     finally:
         stop.set()
         for thread in others:

@@ -12,7 +12,7 @@ y <- as.matrix(read.csv('{folder}/m.csv', row.names = 1)); s <- read.csv('{folde
 control <- lmeControl(msTol = 1e-12, niterEM = 200, returnObject = TRUE)
 as.data.frame(t(apply(y, 1, function(v) {{
   s$v <- v
-  fit <- suppressWarnings(lme(v ~ {fixed}, s, ~ 1 | {random}, na.action = na.omit, control = control))
+  fit <- lme(v ~ {fixed}, s, ~ 1 | {random}, na.action = na.omit, control = control)
   c(mean = fixef(fit)[[2]], variance = vcov(fit)[2, 2], df = fit$fixDF$X[[2]],
     residual = fit$sigma^2, f = anova(fit, type = 'marginal')[2, 'F-value'])
 }})))

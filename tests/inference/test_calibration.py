@@ -1,4 +1,4 @@
-"""A quick part of the tables that benchmarks/calibration.py and benchmarks/power.py make."""
+"""A quick part of the tables that benchmarks/calibration.py makes."""
 
 import numpy as np
 import pytest

@@ -1,0 +1,69 @@
+import ast
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import shrinkcli
+
+PACKAGE = Path(shrinkcli.__file__).parent
+BASE = {"_version", "errors", "log", "tables", "settings", "record"}
+# What each part may import besides itself and BASE. Data go one way, and so do imports.
+ALLOWED = {
+    "io": set(),
+    "report": set(),
+    "estimators": set(),
+    "plugin": {"estimators"},
+    "design": {"estimators"},
+    "inference": {"estimators", "design"},
+    "execution": {"inference"},
+    "analysis": {"io", "estimators", "design", "inference", "execution"},
+    "simulation": {"io", "estimators", "design", "inference", "execution", "analysis"},
+    "api": {"io", "estimators", "execution", "analysis"},
+    "cli": {"io", "report", "estimators", "execution", "analysis", "simulation"},
+    "__init__": {"api"},
+    "__main__": {"cli"},
+} | {name: set() for name in BASE}
+ARRAYS_ONLY = {"estimators", "design", "inference"}
+
+
+def imported(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert node.level == 0, f"{path}: use absolute imports"
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+def test_imports_go_one_way():
+    wrong = []
+    for path in PACKAGE.rglob("*.py"):
+        part = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
+        for name in imported(path):
+            top, _, rest = name.partition(".")
+            if top == "shrinkcli":
+                fine = rest.partition(".")[0] in {part, *BASE, *ALLOWED[part]}
+            elif top == "click":
+                fine = part == "cli"
+            else:
+                fine = top != "pyarrow" or part not in ARRAYS_ONLY
+            wrong += [] if fine else [f"{path.relative_to(PACKAGE)} imports {name}"]
+    assert not wrong
+
+
+@pytest.mark.parametrize(
+    ("job", "unwanted"),
+    [
+        ("help", {"numpy", "pyarrow", "scipy", "importlib.metadata"}),
+        ("test", {"pandas", "scipy.stats", "scipy.linalg", "jinja2", "tqdm", "formulaic"}),
+    ],
+)
+def test_start_up_imports_only_what_it_needs(golub, job, unwanted):
+    arguments = ["--help"] if job == "help" else ["test", *golub]
+    command = [sys.executable, "-X", "importtime", "-m", "shrinkcli", *arguments]
+    log = subprocess.run(command, capture_output=True, text=True, check=True).stderr
+    loaded = {line.rpartition("|")[2].strip() for line in log.splitlines()}
+    assert "click" in loaded
+    assert not loaded & unwanted
