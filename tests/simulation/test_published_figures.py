@@ -58,8 +58,8 @@ def test_zhao_risk_is_the_signal_share_when_variances_are_equal(papers):
 def test_colon_table_with_the_authors_split(papers, reference_data):
     values, tissue = papers("page").Run(True, reference_data).matrix("colon", "tissue")
     paper, split = papers("kwon_zhao_risks"), papers("kwon_zhao").SCRIPT_SPLIT
-    found = paper.discordance(values.to_numpy(), (tissue != "normal").to_numpy(), 20, split)
-    assert np.delete(found, 1) == pytest.approx(paper.TABLE_3_COLON, abs=0.04)
+    found = paper.discordance(values.to_numpy(), (tissue != "normal").to_numpy(), 50, split)
+    assert np.delete(found, 1) == pytest.approx(paper.TABLE_3_COLON, abs=0.02)
 
 
 def test_absent_data_are_said_to_be_skipped(papers, tmp_path):
