@@ -11,7 +11,6 @@ from shrinkcli.errors import UsageError
 Settings = TypeVar("Settings", "Reading", "DesignRequest", "Analysis", "Execution")
 
 DEFAULT_SEED = 1
-BLAS_THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 
 @dataclass(frozen=True)

@@ -11,15 +11,22 @@ import numpy as np
 
 from shrinkcli.design.build import build_designs
 from shrinkcli.design.linear import fill_with_median, fit_linear
-from shrinkcli.design.mixed import fit_mixed
 from shrinkcli.design.model import Design, Summary
 from shrinkcli.design.sheet import Sheet
-from shrinkcli.design.welch import Groups, fit_welch
 from shrinkcli.errors import DataError, UsageError
 from shrinkcli.inference import schemes
 from shrinkcli.log import Log
 from shrinkcli.settings import DesignRequest, Reading, pick
-from shrinkcli.tables import LARGEST_VALUE, Bools, Columns, Experiment, GeneTable, Ints, take
+from shrinkcli.tables import (
+    LARGEST_VALUE,
+    Bools,
+    Columns,
+    Experiment,
+    Floats,
+    GeneTable,
+    Ints,
+    take,
+)
 
 if TYPE_CHECKING:
     from shrinkcli.io.source import Source
@@ -97,7 +104,7 @@ def table_problems(source: Source, reading: Reading, log: Log) -> Iterator[Probl
         summary = _table_summary(table, rows)
         scheme: SchemeMaker = partial(schemes.rotation, summary, reason=NO_SAMPLES)
         if table.groups is not None:
-            summary, scheme = _unequal(summary, Groups.of(*table.groups[:, :, rows]))
+            summary, scheme = _unequal(summary, table.groups[:, :, rows])
         genes, carried = table.genes, table.carried
         if len(groups) > 1:
             genes = [genes[row] for row in rows.tolist()]
@@ -138,7 +145,7 @@ def _check_magnitude(values: Any, name: str) -> None:
         )
 
 
-def _matrix_problems(inputs: Inputs, log: Log, resample: bool) -> Iterator[Problem]:
+def read_designs(inputs: Inputs, log: Log) -> tuple[Experiment, list[Design]]:
     from shrinkcli.io.experiment import read_experiment
 
     request, reading = inputs.design, inputs.reading
@@ -157,13 +164,16 @@ def _matrix_problems(inputs: Inputs, log: Log, resample: bool) -> Iterator[Probl
     everyone = np.arange(len(experiment.samples))
     sheet = Sheet(experiment.sheet_name, experiment.samples, experiment.sheet, everyone, log)
     if inputs.contrasts is None:
-        designs = build_designs(sheet, request, reading.unequal_variances)
-    else:
-        designs = list(_listed_designs(inputs.contrasts, sheet, request, reading))
+        return experiment, build_designs(sheet, request, reading.unequal_variances)
+    return experiment, list(_listed_designs(inputs.contrasts, sheet, request, reading))
+
+
+def _matrix_problems(inputs: Inputs, log: Log, resample: bool) -> Iterator[Problem]:
+    experiment, designs = read_designs(inputs, log)
     genes = len(experiment.genes)
     for index, design in enumerate(designs):
         log.info(f"Design {design.label}: {design.description}.")
-        whole = design.samples.size == everyone.size
+        whole = design.samples.size == len(experiment.samples)
         values = experiment.values if whole else experiment.values[:, design.samples]
         yield Problem(
             design.label,
@@ -203,16 +213,25 @@ def _listed_designs(
 def fit_design(values: Any, design: Design, resample: bool) -> tuple[Summary, SchemeMaker]:
     """The summary of a matrix, and the resampling scheme that is valid for its design."""
     if design.unequal_variances:
+        from shrinkcli.design.welch import fit_welch
+
         return _unequal(*fit_welch(values, design))
     if design.random:
+        from shrinkcli.design.mixed import fit_mixed
+        from shrinkcli.inference.subject_permutation import subject_permutation
+
         summary, subjects = fit_mixed(values, design)
         if subjects is not None:
-            return summary, partial(schemes.subject_permutation, subjects, summary)
+            return summary, partial(subject_permutation, subjects, summary)
         reason = "the random factors leave no whole subjects to exchange"
         return summary, partial(schemes.rotation, summary, reason=reason)
     summary, residuals = fit_linear(values, design, relabel=resample)
     return summary, partial(schemes.permutation, design, summary, residuals)
 
 
-def _unequal(summary: Summary, groups: Groups) -> tuple[Summary, SchemeMaker]:
-    return groups.corrected(summary), partial(schemes.group_rotation, groups, summary)
+def _unequal(summary: Summary, parts_and_df: Floats) -> tuple[Summary, SchemeMaker]:
+    from shrinkcli.design.welch import Groups
+    from shrinkcli.inference.group_rotation import group_rotation
+
+    groups = Groups.of(*parts_and_df)
+    return groups.corrected(summary), partial(group_rotation, groups, summary)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import os
 import signal
 import sys
@@ -11,9 +12,9 @@ from typing import NoReturn
 
 import click
 
+from shrinkcli import process
 from shrinkcli._version import __version__
 from shrinkcli.errors import ShrinkError, UsageError
-from shrinkcli.settings import BLAS_THREAD_VARIABLES
 
 COMMANDS = ("test", "estimate", "summarize", "meta", "methods", "simulate", "compare", "merge")
 
@@ -102,11 +103,11 @@ def _terminate(number: int, _frame: object) -> NoReturn:
 
 
 def main() -> NoReturn:
-    # Our own threads each use one BLAS thread; starting a BLAS pool would only cost time.
-    os.environ.update(dict.fromkeys(BLAS_THREAD_VARIABLES, "1"))
+    process.take_over()
     # Schedulers end jobs with SIGTERM: unwind, so that temporary files are removed.
     signal.signal(signal.SIGTERM, _terminate)
     code = run(sys.argv[1:])
     if code:
         _discard_stdout()
+    gc.freeze()  # spares the interpreter a last collection over everything
     sys.exit(code)

@@ -60,7 +60,8 @@ class Groups:
         return replace(summary, df=df, textbook=(summary.variance, summary.df))
 
 
-def fit_welch(values: Matrix, design: Design) -> tuple[Summary, Groups]:
+def fit_welch(values: Matrix, design: Design) -> tuple[Summary, Floats]:
+    """Welch's variance on Satterthwaite's df, and the two arrays that `Groups.of` takes."""
     pooled = fit_linear(values, design, relabel=False)[0]
     parts, dfs = np.empty((2, 2, len(values)))
     for group in (0, 1):
@@ -72,7 +73,7 @@ def fit_welch(values: Matrix, design: Design) -> tuple[Summary, Groups]:
     total = parts.sum(axis=0)
     df = 1 / _inverse_df(parts[0] / np.where(total > 0, total, np.nan), dfs)
     df = np.nan_to_num(np.where(total == 0, dfs.sum(axis=0), df))
-    return replace(pooled, variance=total / pooled.factor, df=df), Groups.of(parts, dfs)
+    return replace(pooled, variance=total / pooled.factor, df=df), np.array([parts, dfs])
 
 
 def _inverse_df(first_share: Floats, dfs: Floats) -> Floats:

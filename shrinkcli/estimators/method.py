@@ -63,6 +63,9 @@ class Method:
     df_above: float | Callable[[Mapping[str, Any]], float] = 0.0
     limits: str = ""  # further limits, in words
     model_null: bool = False
+    # Permuting a changed gene inflates its variance. A method that passes this on to the other
+    # genes would make the null too narrow, and is refitted on the null's pool of genes alone.
+    refit_on_pool: bool = False
 
 
 @dataclass(frozen=True)

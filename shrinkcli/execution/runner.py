@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import partial
 
 import numpy as np
 
+from shrinkcli import process
 from shrinkcli.execution.threads import available_cpus, count_on_threads
 from shrinkcli.inference.kernel import Kernel
 from shrinkcli.log import Log
-from shrinkcli.settings import BLAS_THREAD_VARIABLES, Execution
+from shrinkcli.settings import Execution
 from shrinkcli.tables import Ints
 
 Runner = Callable[[Kernel, Sequence[int]], Ints]
@@ -25,8 +25,8 @@ def limited_threads(execution: Execution) -> Iterator[int]:
 
     threads, arrow_threads = execution.threads or available_cpus(), pyarrow.cpu_count()
     with ExitStack() as stack:
-        # The command line sets these before NumPy loads, which spares it the search for BLAS.
-        if any(os.environ.get(name) != "1" for name in BLAS_THREAD_VARIABLES):
+        process.keep_freed_memory()
+        if not process.owned:
             from threadpoolctl import threadpool_limits
 
             stack.enter_context(threadpool_limits(1, "blas"))

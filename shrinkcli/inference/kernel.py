@@ -6,7 +6,8 @@ three give the same bytes.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,12 +15,15 @@ import numpy as np
 from shrinkcli.design.model import Summary
 from shrinkcli.estimators.shrinkage import Shrinkage, Shrinker
 from shrinkcli.estimators.variance.base import f_tail
+from shrinkcli.inference.counting import Thresholds
 from shrinkcli.inference.schemes import Scheme
 from shrinkcli.settings import Analysis
 from shrinkcli.tables import Bools, Floats, Ints
 
 # Statistics this close count as tied. The second term serves those that are zero but for rounding.
 TIE_RELATIVE, TIE_ABSOLUTE = 1e-9, 1e-18
+# Resamples in a block, by the most genes. Larger blocks multiply faster and take more memory.
+BLOCK_SIZES = ((128, 30_000), (64, 150_000), (32, 1_000_000), (16, math.inf))
 TINY_DESIGN = 16  # resamples; they always fit in one block
 
 
@@ -31,8 +35,8 @@ class Kernel:
     observed: Floats  # the scores of the genes that are resampled
     df_effect: Floats
     outside_pool: Ints
-    thresholds: Floats  # increasing: 0, then one for each tested gene
-    tested: Ints  # the genes of thresholds[1:]
+    thresholds: Thresholds  # 0, then one for each tested gene
+    tested: Ints  # the genes of those thresholds
 
     @classmethod
     def prepare(
@@ -60,7 +64,8 @@ class Kernel:
             effect = np.nan_to_num(summary.mean_square[resampled])[None]
             shrinker.score(effect, summary.variance[resampled], df_effect, observed)
             score[resampled] = observed[0]
-            # A pivot holds only under a prior that fits the genes it is counted over.
+        # A pivot holds only under a prior that fits the genes it is counted over.
+        if shrinker.pivots or shrinker.choice.method.refit_on_pool:
             resampled, shrinker = pool, shrinker.on(pool[resampled])
         tested = tested[np.argsort(score[tested])]
         thresholds = np.maximum(score[tested] * (1 - TIE_RELATIVE) - TIE_ABSOLUTE, 0)
@@ -71,14 +76,14 @@ class Kernel:
             score[resampled],
             np.where(pool, summary.df_effect, 1)[resampled],
             np.flatnonzero(~pool[resampled]),
-            np.r_[0, thresholds],
+            Thresholds.of(np.r_[0, thresholds]),
             tested,
         )
 
     @property
     def block_size(self) -> int:
         """Resamples in a block. It fixes the random numbers, so it depends on the data alone."""
-        return 64 if self.observed.size <= 50_000 else 16
+        return next(size for size, most in BLOCK_SIZES if self.observed.size <= most)
 
     @property
     def blocks(self) -> int:
@@ -86,29 +91,26 @@ class Kernel:
 
     def count(self, block: int) -> Ints:
         """How many of the block's pooled scores reach each threshold."""
+        if self.shrinker.pivots and self.scheme.count <= TINY_DESIGN:
+            return self._count_tiny(*map(np.vstack, zip(*self._scores(block), strict=True)))
+        counts = np.zeros(self.thresholds.size, dtype=np.int64)
+        for scores, _ in self._scores(block):
+            counts += self.thresholds.reached_by(scores)
+        return counts
+
+    def _scores(self, block: int) -> Iterator[tuple[Floats, Floats]]:
+        """The block's scores, negative outside the pool, and variances: a few rows at a time."""
         start = block * self.block_size
         stop = min(start + self.block_size, self.scheme.count)
         rng = np.random.default_rng([self.seed, block])
-        scores = np.empty((stop - start, self.observed.size))
         single, df_effect = (self.df_effect == 1).all(), float(self.df_effect.max())
-        tiny = self.shrinker.pivots and self.scheme.count <= TINY_DESIGN
-        variances = []
-        filled = 0
-        for draws in self.scheme.draws(rng, start, stop):
-            rows = scores[filled : filled + len(draws.variance)]
-            effect = draws.effect_squares if single else draws.effect_squares / self.df_effect
-            self.shrinker.score(effect, draws.variance, df_effect, out=rows)
-            if start + filled == 0:
-                rows[0] = self.observed
-            rows[:, self.outside_pool] = -1
-            filled += len(rows)
-            variances += [draws.variance] if tiny else []
-        return self._count_tiny(scores, np.vstack(variances)) if tiny else self._reaching(scores)
-
-    def _reaching(self, scores: Floats) -> Ints:
-        pooled = scores.ravel()
-        pooled.sort()
-        return pooled.size - np.searchsorted(pooled, self.thresholds).astype(np.int64)
+        for batch, draws in enumerate(self.scheme.draws(rng, start, stop)):
+            scores = draws.effect_squares if single else draws.effect_squares / self.df_effect
+            self.shrinker.score(scores, draws.variance, df_effect, out=scores)
+            if block == batch == 0:
+                scores[0] = self.observed
+            scores[:, self.outside_pool] = -1
+            yield scores, draws.variance
 
     def _count_tiny(self, scores: Floats, variances: Floats) -> Ints:
         """Restore the far tail that choosing the pool cuts from the observed labelling.
@@ -118,7 +120,7 @@ class Kernel:
         tail comes out too light. The other labellings alone then estimate it.
         """
         relabelled = ~np.isclose(variances, variances[0], rtol=TIE_RELATIVE, atol=0)
-        others, counts = self._reaching(scores[relabelled]), self._reaching(scores)
+        others, counts = map(self.thresholds.reached_by, (scores[relabelled], scores))
         pool_share = self.observed.size / self.tested.size
         restored = others * (pool_share * counts[0] / max(others[0], 1))
         return np.asarray(np.maximum(counts, restored), dtype=np.int64)

@@ -10,8 +10,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtr, ndtri
 
+from shrinkcli import special
 from shrinkcli.estimators.heterogeneity.problem import blocks
 from shrinkcli.inference.pool_mean import Studies
 from shrinkcli.inference.pool_prior import Prior, conditional
@@ -37,7 +37,7 @@ class _Mixture:
     def tail(self, size: Floats) -> Floats:
         """P(|error| ≥ size)."""
         above, below = self._standardise(size)
-        tail: Floats = (self.weight * (ndtr(above) + ndtr(below))).sum(axis=1)
+        tail: Floats = (self.weight * (special.ndtr(above) + special.ndtr(below))).sum(axis=1)
         return tail
 
     def density(self, size: Floats) -> Floats:
@@ -62,7 +62,7 @@ def learned_inference(studies: Studies, mean: Floats, prior: Prior, level: float
             _Mixture(p / p.sum(axis=1, keepdims=True), centre, sd) for p in posteriors
         )
         se = error.scale()
-        width = _half_width(error, 1 - level, -ndtri((1 - level) / 2) * se)
+        width = _half_width(error, 1 - level, -special.ndtri((1 - level) / 2) * se)
         width_if_large = np.maximum(width, _half_width(error_if_large, 1 - level, width))
         lower, upper = _interval(mean[block], width, width_if_large)
         result[:, block] = se, lower, upper, error.tail(np.abs(mean[block]))
@@ -85,7 +85,7 @@ def _interval(mean: Floats, width: Floats, width_if_large: Floats) -> tuple[Floa
 
 def _half_width(error: _Mixture, alpha: float, start: Floats) -> Floats:
     """Solve P(|error| ≥ h) = alpha: Newton's method on log–log axes, kept within a bracket."""
-    z = -ndtri(alpha / 2)
+    z = -special.ndtri(alpha / 2)
     low, high = z * error.sd.min(axis=1), (np.abs(error.centre) + z * error.sd).max(axis=1)
     width = np.clip(start, low, high)
     moving = np.arange(width.size)

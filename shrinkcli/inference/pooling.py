@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import stdtr, stdtrit
 
+from shrinkcli import special
 from shrinkcli.estimators import registry
 from shrinkcli.estimators.heterogeneity.problem import rows_by_value
 from shrinkcli.estimators.heterogeneity.rules import has_enough_data
@@ -128,5 +128,5 @@ def _too_unequal(group: Studies, rule: Choice) -> Bools:
 
 
 def _t_inference(mean: Floats, se: Floats, df: int, level: float) -> Floats:
-    width = -stdtrit(df, (1 - level) / 2) * se
-    return np.array([se, mean - width, mean + width, 2 * stdtr(df, -np.abs(mean) / se)])
+    width = -special.stdtrit(df, (1 - level) / 2) * se
+    return np.array([se, mean - width, mean + width, 2 * special.stdtr(df, -np.abs(mean) / se)])

@@ -9,13 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from shrinkcli.design.linear import Residuals
-from shrinkcli.design.mixed import Subjects
 from shrinkcli.design.model import Design, Summary
-from shrinkcli.design.welch import Groups
 from shrinkcli.inference.relabelling import Relabelling
 from shrinkcli.tables import Bools, Floats, Ints
 
-BATCH_CELLS = 100_000  # statistics at a time: few enough to stay in the processor's cache
+# Statistics at a time. Fewer would fit the cache better, but threads would queue for the GIL.
+BATCH_CELLS = 400_000
 NO_ERROR_LEFT = 1e-11  # of a gene's sum of squares; with less its variance counts as zero
 
 
@@ -68,7 +67,7 @@ class _Totals:
         return Draws(effect_squares, variance)
 
 
-def _batches(rows: int, genes: int) -> Iterator[slice]:
+def batches(rows: int, genes: int) -> Iterator[slice]:
     step = max(BATCH_CELLS // genes, 1)
     return (slice(start, min(start + step, rows)) for start in range(0, rows, step))
 
@@ -83,7 +82,7 @@ class Permutation(Scheme):
     def draws(self, rng: np.random.Generator, start: int, stop: int) -> Iterator[Draws]:
         squares = self.residuals.effect_squares(self.relabelling.directions(rng, start, stop))
         everyone = self.usable.all()
-        for rows in _batches(*squares.shape):
+        for rows in batches(*squares.shape):
             yield self.totals.split(
                 squares[rows] if everyone else squares[rows].compress(self.usable, 1)
             )
@@ -110,46 +109,6 @@ def permutation(
 
 
 @dataclass(frozen=True)
-class SubjectPermutation(Scheme):
-    """Whole subjects are relabelled, and each resample gets the variance that REML would give it.
-
-    REML gives the mean square between subjects, unless the one within is larger: it then pools the
-    two. That is exact for balanced data; otherwise it is scaled to the observed REML variance.
-    """
-
-    between: Permutation
-    within_squares: Floats
-    total_df: Floats
-    calibration: Floats
-
-    def draws(self, rng: np.random.Generator, start: int, stop: int) -> Iterator[Draws]:
-        for draws in self.between.draws(rng, start, stop):
-            squares = draws.variance / self.between.totals.inverse_df
-            variance = np.maximum(draws.variance, (squares + self.within_squares) / self.total_df)
-            yield Draws(draws.effect_squares, variance * self.calibration)
-
-
-def subject_permutation(subjects: Subjects, summary: Summary, usable: Bools, most: int) -> Scheme:
-    between = permutation(
-        subjects.design, subjects.summary, subjects.residuals, usable, most, "whole subjects'"
-    )
-    variance, df = subjects.summary.variance[usable], subjects.summary.df[usable]
-    within, total_df = subjects.within_squares[usable], df + subjects.within_df[usable]
-    observed = np.maximum(variance, (variance * df + within) / total_df)
-    return SubjectPermutation(
-        between.kind,
-        between.description,
-        between.count,
-        between.distinct,
-        between.exhaustive,
-        between,
-        within,
-        total_df,
-        summary.variance[usable] / observed,
-    )
-
-
-@dataclass(frozen=True)
 class Rotation(Scheme):
     """Given the total, the effect's share of it is Beta(q/2, df/2) under the null."""
 
@@ -161,7 +120,7 @@ class Rotation(Scheme):
 
     def draws(self, rng: np.random.Generator, start: int, stop: int) -> Iterator[Draws]:
         single = (self.effect_shape == 0.5).all()
-        for rows in _batches(stop - start, self.rank.size):
+        for rows in batches(stop - start, self.rank.size):
             shape = (rows.stop - rows.start, self.rank.size)
             if single:
                 effect = rng.standard_normal(shape) ** 2 / 2
@@ -179,41 +138,3 @@ def rotation(summary: Summary, usable: Bools, count: int, reason: str) -> Rotati
     description = f"rotation, which assumes normal errors ({reason})"
     shapes = df_effect[order] / 2, df[order] / 2
     return Rotation("rotation", description, count, None, False, totals, np.argsort(order), *shapes)
-
-
-@dataclass(frozen=True)
-class GroupRotation(Scheme):
-    """Rotation for unequal variances, given a variance ratio drawn from each gene's posterior.
-
-    Scaled by its true share, each group's sum of squares is chi-square, like the effect's. Given
-    their total, the three are Dirichlet.
-    """
-
-    groups: Groups  # with the parts on the scale of `effect_squares`
-    effect_squares: Floats
-
-    def draws(self, rng: np.random.Generator, start: int, stop: int) -> Iterator[Draws]:
-        df, squares = self.groups.df, self.groups.parts * self.groups.df
-        for rows in _batches(stop - start, self.effect_squares.size):
-            shape = (rows.stop - rows.start, self.effect_squares.size)
-            share = self.groups.first_share(rng.standard_normal(shape))
-            total = self.effect_squares + squares[0] / share + squares[1] / (1 - share)
-            effect, first, second = (rng.chisquare(d, shape) for d in (1, *df))
-            total /= effect + first + second
-            variance = share * first / df[0] + (1 - share) * second / df[1]
-            yield Draws(effect * total, variance * total)
-
-
-def group_rotation(groups: Groups, summary: Summary, usable: Bools, count: int) -> GroupRotation:
-    used = Groups(
-        (groups.parts / summary.factor)[:, usable],
-        groups.df[:, usable],
-        groups.log_ratio[usable],
-        groups.log_ratio_sd[usable],
-    )
-    description = (
-        "rotation within each group, which assumes normal errors (groups with unequal variances "
-        "are not exchangeable)"
-    )
-    effect = np.nan_to_num(summary.mean_square[usable])
-    return GroupRotation("rotation", description, count, None, False, used, effect)

@@ -9,14 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from shrinkcli.analysis.problems import Inputs, _check_magnitude, _listed_designs
-from shrinkcli.design.build import build_designs
+from shrinkcli.analysis.problems import Inputs, read_designs
 from shrinkcli.design.linear import Matrix, fit_linear
 from shrinkcli.design.model import Design
-from shrinkcli.design.sheet import Sheet
 from shrinkcli.errors import UsageError
 from shrinkcli.execution.runner import limited_threads
-from shrinkcli.io.experiment import read_experiment
 from shrinkcli.log import Log, counted
 from shrinkcli.settings import Execution
 from shrinkcli.simulation import candidates, splitting
@@ -30,7 +27,7 @@ from shrinkcli.simulation.held_out import (
 )
 from shrinkcli.simulation.ranking import Row, beats, comparison_result
 from shrinkcli.simulation.replicates import generator, in_order
-from shrinkcli.tables import Experiment, Result
+from shrinkcli.tables import Result
 
 GAIN = "{}_gain"  # over the default, whose standard error is that of the paired difference
 
@@ -61,7 +58,7 @@ def compare_on_matrix(inputs: Inputs, request: Request, execution: Execution, lo
     rows, analyses, advice = [], [], []
     with limited_threads(execution) as threads:
         run = _Run(request, threads, execution.progress, log)
-        experiment, designs = _read(inputs, log)
+        experiment, designs = read_designs(inputs, log)
         for design in designs:
             log.info(f"Design {design.label}: {design.description}.")
             several = len(designs) > 1
@@ -73,18 +70,6 @@ def compare_on_matrix(inputs: Inputs, request: Request, execution: Execution, lo
             advice.append(f"For {design.label}: " * several + _recommend(found, request))
     options = inputs.options() | asdict(request)
     return comparison_result(rows, options, analyses, "; ".join(advice), log)
-
-
-def _read(inputs: Inputs, log: Log) -> tuple[Experiment, list[Design]]:
-    asked = inputs.design
-    asked.check(inputs.contrasts is not None, unequal_variances=False)
-    sources = inputs.data, inputs.samples, inputs.reading, log
-    data = read_experiment(*sources, one_sample=asked.one_sample, design_columns=asked.columns)
-    _check_magnitude(data.values, data.name)
-    sheet = Sheet(data.sheet_name, data.samples, data.sheet, np.arange(len(data.samples)), log)
-    if inputs.contrasts is None:
-        return data, build_designs(sheet, asked, unequal_variances=False)
-    return data, list(_listed_designs(inputs.contrasts, sheet, asked, inputs.reading))
 
 
 def _compare_design(

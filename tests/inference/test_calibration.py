@@ -47,9 +47,8 @@ def test_every_design(name, condition):
 @pytest.mark.parametrize("rotated", [False, True])
 @pytest.mark.parametrize("method", [m.name for m in registry.methods("variance")])
 def test_every_method_under_resampling_with_unequal_df(method, rotated):
-    """With no gene changed, where the level does not rest on how the refit treats those."""
     rng = np.random.default_rng(0)
-    matrix, sheet, truth = draw(two_groups(5, 5), rng, 8000, 0, prior="log-normal", missing=0.1)
+    matrix, sheet, truth = draw(two_groups(5, 5), rng, 20_000, prior="log-normal", missing=0.1)
     inputs = {"data": matrix, "samples": sheet, "group": "g", "log2": False}
     if rotated:
         inputs = {"data": shrinkcli.summarize(**inputs)}

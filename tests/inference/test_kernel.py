@@ -14,6 +14,7 @@ from scipy import stats
 import shrinkcli
 from shrinkcli.design import linear
 from shrinkcli.estimators.shrinkage import shrink_table
+from shrinkcli.inference.counting import Thresholds
 from shrinkcli.inference.multiplicity import benjamini_hochberg
 
 GENES = 40
@@ -40,7 +41,7 @@ def residual_squares(y, x):
 
 def enumerated_p(values, nuisance, arrangements, method, quantile=0.9):
     """`arrangements` are the tested columns; the first is the observed one."""
-    rows = []
+    rows, pool = [], None
     for tested in arrangements:
         full, q = np.column_stack([nuisance, tested]), tested.shape[1]
         effect, variance, df = [], [], []
@@ -51,10 +52,13 @@ def enumerated_p(values, nuisance, arrangements, method, quantile=0.9):
             effect.append((total - error) / q)
             variance.append(error / df[-1])
         effect, variance, df = np.array([effect, variance, df])
-        if not rows:
-            plain = -stats.f.logsf(effect / variance, q, df)
         rows.append(effect / shrink_table(variance, df, method=method))
-    pooled = np.array(rows)[:, plain <= np.quantile(plain, quantile)].ravel()
+        if pool is None:
+            plain = -stats.f.logsf(effect / variance, q, df)
+            pool = plain <= np.quantile(plain, quantile)
+        elif method in ("pooled", "f-ebv"):
+            rows[-1][pool] = effect[pool] / shrink_table(variance[pool], df[pool], method=method)
+    pooled = np.array(rows)[:, pool].ravel()
     return np.array([(1 + (pooled >= s * (1 - 1e-9)).sum()) / (1 + pooled.size) for s in rows[0]])
 
 
@@ -216,3 +220,16 @@ def test_benjamini_hochberg_equals_scipy_over_the_tested_genes(p):
     assert np.isnan(adjusted[~tested]).all()
     if tested.any():
         assert_allclose(adjusted[tested], stats.false_discovery_control(p[tested]))
+
+
+@given(
+    st.lists(st.floats(0, 1e300) | st.sampled_from([0.5, 1.0, 1 + 1e-15]), min_size=1),
+    st.lists(st.floats(allow_nan=False)),
+)
+def test_counting_without_sorting_is_exact(thresholds, others):
+    thresholds = np.sort(np.r_[0, thresholds]) + 0.0
+    values = np.r_[
+        others, thresholds, np.nextafter(thresholds, -1), np.nextafter(thresholds, np.inf)
+    ]
+    expected = (values >= thresholds[:, None]).sum(axis=1)
+    assert list(Thresholds.of(thresholds).reached_by(values)) == list(expected)

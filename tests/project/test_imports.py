@@ -8,7 +8,7 @@ import pytest
 import shrinkcli
 
 PACKAGE = Path(shrinkcli.__file__).parent
-BASE = {"_version", "errors", "log", "tables", "settings", "record"}
+BASE = {"_version", "errors", "log", "tables", "settings", "record", "process", "special"}
 # What each part may import besides itself and BASE. Data go one way, and so do imports.
 ALLOWED = {
     "io": set(),
@@ -57,7 +57,18 @@ def test_imports_go_one_way():
     ("job", "unwanted"),
     [
         ("help", {"numpy", "pyarrow", "scipy", "importlib.metadata"}),
-        ("test", {"pandas", "scipy.stats", "scipy.linalg", "jinja2", "tqdm", "formulaic"}),
+        (
+            "test",
+            {
+                "pandas",
+                "scipy.stats",
+                "scipy.linalg",
+                "numpy.testing",
+                "jinja2",
+                "tqdm",
+                "formulaic",
+            },
+        ),
     ],
 )
 def test_start_up_imports_only_what_it_needs(golub, job, unwanted):

@@ -7,8 +7,8 @@ likelihood and each gene's posterior are then finite mixtures of normals.
 from __future__ import annotations
 
 import numpy as np
-from scipy import special
 
+from shrinkcli import special
 from shrinkcli.estimators.mean.base import Effects, MeanFit, least_detectable_variance
 from shrinkcli.estimators.numerics import mixing_weights
 from shrinkcli.tables import Floats, Ints

@@ -10,8 +10,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from scipy import special
 
+from shrinkcli import special
 from shrinkcli.tables import Floats
 
 

@@ -52,6 +52,7 @@ METHODS: tuple[Method, ...] = (
         "pooled",
         summary="Full shrinkage: the df-weighted mean variance for every gene.",
         fit=f"{__name__}.plain:pooled",
+        refit_on_pool=True,
     ),
     _method(
         "cui",
@@ -158,6 +159,7 @@ METHODS: tuple[Method, ...] = (
         ),
         least_genes=12,
         limits="The 10 largest variances are left as they are. Noisy above about 30 df.",
+        refit_on_pool=True,
     ),
     _method(
         "f-density",
@@ -166,6 +168,7 @@ METHODS: tuple[Method, ...] = (
         citation=KWON_ZHAO,
         options=(Option("loss", "squared", "f-EBV or f-EBVS.", choices=("squared", "stein")),),
         least_genes=10,
+        refit_on_pool=True,
     ),
 )
 

@@ -10,9 +10,8 @@ import numpy as np
 from shrinkcli.errors import DataError
 from shrinkcli.estimators import registry
 from shrinkcli.estimators.method import Choice
-from shrinkcli.estimators.variance import mixtures, smyth
+from shrinkcli.estimators.variance import smyth
 from shrinkcli.estimators.variance.base import Variances
-from shrinkcli.estimators.variance.binning import Binned
 from shrinkcli.log import counted
 
 Purpose = Literal["estimate", "permutation", "model"]
@@ -72,6 +71,9 @@ def _automatic(data: Variances, purpose: Purpose) -> str:
 
 def _npmle_gain(data: Variances, prior: smyth.InverseGamma) -> float:
     """How much better than the inverse gamma a free prior fits, in log-likelihood per gene."""
+    from shrinkcli.estimators.variance import mixtures
+    from shrinkcli.estimators.variance.binning import Binned
+
     free = mixtures.npmle_row(data, "stein")
     nodes = Binned.of(data, free.origin, free.step)
     df = np.minimum(prior.df[0], mixtures.POINT_MASS_DF)

@@ -12,8 +12,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import special
 
+from shrinkcli import special
 from shrinkcli.tables import Floats, Ints, PriorCurve
 
 CLASS_RATIO = 1.15  # between neighbouring classes of df

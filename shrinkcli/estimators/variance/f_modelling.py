@@ -8,8 +8,8 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy import special
 
+from shrinkcli import special
 from shrinkcli.estimators.variance.base import Fit, Variances, log_bias, log_noise, row_by_row
 from shrinkcli.tables import Floats
 

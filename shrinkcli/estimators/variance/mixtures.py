@@ -5,13 +5,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
-from scipy import special
 
+from shrinkcli import special
 from shrinkcli.estimators.numerics import log_sum_exp, mixing_weights, peak
 from shrinkcli.estimators.variance import losses
 from shrinkcli.estimators.variance.base import (
@@ -31,6 +31,7 @@ MOST_COMPONENTS = 64
 VARIANCE_MODE_DF = np.array([0.5, 1.5, 3, 6, 12, 24, 60, 1000])
 PRECISION_MODE_DF = np.array([2.001, 2.03, 2.4, 3.5, 6, 12, 40, 1000])
 CLEARLY_BETTER = 3.0  # in log-likelihood
+CHANCE_GAIN, FEW_GENES = 5.0, 10
 SCORE_STEP = 0.125
 CHUNK = 20_000  # genes at a time, where each needs a number per component
 
@@ -176,7 +177,24 @@ def npmle_row(data: Variances, loss: str) -> GammaMixture:
     df = POINT_MASS_DF if spacing <= width else 2 / spacing**2
     step = spacing / 2
     nodes = Binned.of(data, origin, step)
-    return _fitted(data, nodes, origin + spacing * grid, np.full(grid.size, df), loss, step)
+    fit = _fitted(data, nodes, origin + spacing * grid, np.full(grid.size, df), loss, step)
+    return _without_chance_atoms(fit, nodes, data.genes)
+
+
+def _without_chance_atoms(fit: GammaMixture, nodes: Binned, genes: int) -> GammaMixture:
+    """Drop the lowest components while they hold few genes and add little likelihood.
+
+    The exact maximum often gives the smallest variance an atom of its own, and so leaves unshrunk
+    the very gene that most needs it.
+    """
+    joint = log_likelihood(nodes, fit.log_scale, fit.df) + np.log(fit.weight)
+    from_here = np.logaddexp.accumulate(joint[:, ::-1], axis=1)[:, ::-1]
+    left = np.cumsum(fit.weight[::-1])[::-1]
+    reached = genes * (nodes.share @ from_here - np.log(left))
+    by_chance = (reached[0] - reached < CHANCE_GAIN) & (genes * (1 - left) < FEW_GENES)
+    first = int(np.flatnonzero(by_chance)[-1])
+    weight = fit.weight[first:] / left[first]
+    return replace(fit, weight=weight, log_scale=fit.log_scale[first:], df=fit.df[first:])
 
 
 def mixture(data: Variances, loss: str) -> Fit:

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
-from scipy import special
 
+from shrinkcli import special
 from shrinkcli.estimators.variance import losses
 from shrinkcli.estimators.variance.base import (
     Fit,
@@ -114,13 +114,15 @@ def fit_moments(data: Variances, loss: str = "stein") -> InverseGamma:
     return InverseGamma(np.where(varies, df, np.inf), scale, data.df.total, loss)
 
 
+@cache
+def _noise_table() -> tuple[Floats, Floats]:
+    """log Var log χ², increasing, and the log of that variance times the df."""
+    df = np.geomspace(1e7, 1e-4, 1500)
+    noise = log_noise(df)
+    return np.log(noise), np.log(noise * df)
+
+
 def df_with_log_noise(noise: Floats) -> Floats:
-    """The df at which log χ² has this variance, by Newton's method on the logarithms."""
-    df = 2 / noise + 2 / np.sqrt(noise + 4)
-    for _ in range(20):
-        current = log_noise(df)
-        step = np.log(current / noise) * current / (df * special.zeta(3, df / 2))
-        df = df * np.exp(step)
-        if np.abs(step).max() < 1e-8:  # the error left is the square of this
-            break
-    return df
+    """The df at which log χ² has this variance: a table gives 6 digits, and a Newton step 12."""
+    df = np.exp(np.interp(np.log(noise), *_noise_table())) / noise
+    return np.asarray(df + (special.zeta(2, df / 2) - noise) / special.zeta(3, df / 2))

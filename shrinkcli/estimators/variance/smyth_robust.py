@@ -11,8 +11,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import special
 
+from shrinkcli import special
 from shrinkcli.estimators.variance.base import Variances, f_tail
 from shrinkcli.estimators.variance.smyth import InverseGamma, fit_moments
 from shrinkcli.tables import Floats

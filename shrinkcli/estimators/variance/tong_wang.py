@@ -7,8 +7,8 @@ from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
-from scipy import special
 
+from shrinkcli import special
 from shrinkcli.errors import UsageError
 from shrinkcli.estimators.numerics import log_sum_exp, peak
 from shrinkcli.estimators.variance.base import (
