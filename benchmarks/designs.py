@@ -35,7 +35,7 @@ class Layout:
 
 
 def _groups(*sizes):
-    return list(np.repeat(list("abcde")[: len(sizes)], sizes))
+    return list(np.repeat(list("abcdefghijkl")[: len(sizes)], sizes))
 
 
 def two_groups(first, second):
@@ -81,6 +81,7 @@ LAYOUTS = {
         columns={"third": ["no"] * 6 + ["yes"] * 3},
         nuisance=("third",),
     ),
+    "contrast among 12 groups of 3": _tested(_groups(*[3] * 12), {"contrast": ("b", "a")}),
     "one sample of 5": Layout({"x": [1] * 5}, {"one_sample": True}),
     "slope, 8 samples": Layout(
         {"x": [0, 0.1, 0.2, 0.4, 0.6, 0.9, 1.2, 1.5]}, {"group": "x", "continuous": True}

@@ -30,5 +30,5 @@ def keep_freed_memory() -> None:
 
         with suppress(OSError, AttributeError):
             mallopt = ctypes.CDLL(None).mallopt
-            mallopt(M_TRIM_THRESHOLD, 128 << 20)
+            mallopt(M_TRIM_THRESHOLD, 64 << 20)
             mallopt(M_MMAP_THRESHOLD, 32 << 20)

@@ -21,7 +21,6 @@ from shrinkcli.estimators import registry
 from shrinkcli.execution.runner import Runner, open_runner
 from shrinkcli.inference.kernel import Kernel
 from shrinkcli.inference.multiplicity import SMALLEST_P, benjamini_hochberg, calls
-from shrinkcli.inference.schemes import Scheme
 from shrinkcli.log import Log, counted
 from shrinkcli.settings import Analysis, Execution
 from shrinkcli.tables import Result
@@ -89,7 +88,7 @@ def observe_problem(
         return section
 
     kernel = Kernel.prepare(problem.scheme, summary, shrunk, statistic, settings)
-    _describe(kernel.scheme, section, log)
+    _describe(kernel, section, log)
     counts = runner(kernel, range(shard[0] - 1, kernel.blocks, shard[1]))
     section.exceeding, section.pool_size = kernel.by_gene(counts, statistic.size)
     return section
@@ -113,7 +112,8 @@ def _warn_if_df_are_estimates(problem: Problem, by_model: bool, prefix: str, log
             )
 
 
-def _describe(scheme: Scheme, section: Section, log: Log) -> None:
+def _describe(kernel: Kernel, section: Section, log: Log) -> None:
+    scheme = kernel.scheme
     distinct: int | str | None = scheme.distinct
     amount = counted(scheme.count, "rotation")
     if scheme.distinct is not None:
@@ -123,14 +123,15 @@ def _describe(scheme: Scheme, section: Section, log: Log) -> None:
             distinct = shown = f"{10**rest:.2f}e+{exponent:.0f}"
         share = "all" if scheme.exhaustive else f"{scheme.count:,} drawn from"
         amount = f"{share} {shown} distinct permutations"
+    description = scheme.description + ", ranking the model's p-values" * kernel.shrinker.pivots
     section.analysis["null"] = {
         "kind": scheme.kind,
-        "scheme": scheme.description,
+        "scheme": description,
         "permutations": scheme.count,
         "distinct_permutations": distinct,
         "exhaustive": scheme.exhaustive,
     }
-    log.info(f"{section.prefix}Null: {scheme.description}; {amount}.")
+    log.info(f"{section.prefix}Null: {description}; {amount}.")
 
 
 def conclude(sections: Sequence[Section], options: dict[str, Any], log: Log) -> Result:

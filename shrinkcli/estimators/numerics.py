@@ -21,24 +21,24 @@ def mixing_weights(likelihood: Floats, share: Floats, tolerance: float = 1e-9) -
     transposed = np.ascontiguousarray(np.swapaxes(likelihood, -1, -2))
     weight = np.full((*likelihood.shape[:-2], components), 1 / components)
     slack = np.ones_like(weight)
-    root_share, diagonal = np.sqrt(share), np.arange(components)
+    root_share = np.sqrt(share)
     centring: Floats | float = 0.3
     for _ in range(MOST_STEPS):
         scaled = transposed * (root_share / (weight[..., None, :] @ transposed))
         gradient = 1 - scaled @ root_share
         gap = (weight * slack).sum(axis=-1, keepdims=True)
-        if gap.max() < tolerance and gradient.min() > -1e-6:
+        if gap.max() < tolerance and gradient.min() > -100 * tolerance:
             break
         target = np.maximum(centring * gap, tolerance / 10) / components / weight
         hessian = scaled @ np.swapaxes(scaled, -1, -2)
-        hessian[..., diagonal, diagonal] += slack / weight
+        hessian.reshape(*weight.shape[:-1], -1)[..., :: components + 1] += slack / weight
         step = np.linalg.solve(hessian, (target - gradient)[..., None])[..., 0] / weight
         slack_step = target / slack - 1 - step
         length = 0.99 / np.maximum(-step.min(axis=-1, keepdims=True), 0.99)
         slack_length = 0.99 / np.maximum(-slack_step.min(axis=-1, keepdims=True), 0.99)
         weight *= 1 + length * step
         slack *= 1 + slack_length * slack_step
-        centring = np.clip((1 - np.minimum(length, slack_length)) ** 2, 0.05, 0.5)
+        centring = 0.03 + 0.5 * (1 - np.minimum(length, slack_length)) ** 2
     return np.asarray(weight / weight.sum(axis=-1, keepdims=True))
 
 

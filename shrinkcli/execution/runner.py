@@ -7,6 +7,7 @@ from contextlib import ExitStack, contextmanager
 from functools import partial
 
 import numpy as np
+import pyarrow
 
 from shrinkcli import process
 from shrinkcli.execution.threads import available_cpus, count_on_threads
@@ -21,8 +22,6 @@ Runner = Callable[[Kernel, Sequence[int]], Ints]
 @contextmanager
 def limited_threads(execution: Execution) -> Iterator[int]:
     """Give the thread count, and hold BLAS to one thread: its sums depend on how many it has."""
-    import pyarrow
-
     threads, arrow_threads = execution.threads or available_cpus(), pyarrow.cpu_count()
     with ExitStack() as stack:
         process.keep_freed_memory()
@@ -49,6 +48,7 @@ def open_runner(execution: Execution, log: Log) -> Iterator[Runner]:
             count = partial(count_on_cluster, client=client)
 
         def run(kernel: Kernel, blocks: Sequence[int]) -> Ints:
+            pyarrow.default_memory_pool().release_unused()  # what reading the input left behind
             total = np.zeros(kernel.thresholds.size, dtype=np.int64)
             with _progress(len(blocks), execution.progress) as progress:
                 count(kernel, blocks, total, progress=progress)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from shrinkcli.tables import Floats, Ints
 
 BUCKETS_PER_THRESHOLD = 32
-MOST_BUCKETS = 2**23
+MOST_BUCKETS = 2**22
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,8 @@ class Thresholds:
         values = values.ravel()
         bucket = values.view(np.int64) >> self.shift
         bucket -= self.first_bucket
-        reached = self.below.take(bucket, mode="clip").astype(np.int64)
+        reached = bucket  # one array less, of the size of a row of a large matrix
+        reached[:] = self.below.take(bucket, mode="clip")
         reached += values >= self.padded.take(reached)
         crowded = np.flatnonzero(values >= self.padded.take(reached))
         reached[crowded] = np.searchsorted(self.padded[:-1], values[crowded], side="right")

@@ -23,7 +23,7 @@ from shrinkcli.tables import Bools, Floats, Ints
 # Statistics this close count as tied. The second term serves those that are zero but for rounding.
 TIE_RELATIVE, TIE_ABSOLUTE = 1e-9, 1e-18
 # Resamples in a block, by the most genes. Larger blocks multiply faster and take more memory.
-BLOCK_SIZES = ((128, 30_000), (64, 150_000), (32, 1_000_000), (16, math.inf))
+BLOCK_SIZES = ((128, 30_000), (64, 150_000), (32, 500_000), (16, math.inf))
 TINY_DESIGN = 16  # resamples; they always fit in one block
 
 

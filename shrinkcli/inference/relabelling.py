@@ -1,7 +1,7 @@
 """Which rearrangements of the samples a design allows, and the directions they test.
 
 What is rearranged is the tested part of the design after the nuisance is regressed out of it,
-against the residuals of the null model (Collins 1987; "Smith" in Winkler et al. 2014). Without
+against the residuals of the null model (the "Smith" scheme in Winkler et al. 2014). Without
 covariates that is the usual exchange of labels within blocks.
 """
 

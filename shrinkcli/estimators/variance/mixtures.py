@@ -30,6 +30,11 @@ POINT_MASS_DF = 1e6
 MOST_COMPONENTS = 64
 VARIANCE_MODE_DF = np.array([0.5, 1.5, 3, 6, 12, 24, 60, 1000])
 PRECISION_MODE_DF = np.array([2.001, 2.03, 2.4, 3.5, 6, 12, 40, 1000])
+# The offsets give all components one most likely variance, or one most likely precision.
+FAMILIES = (
+    (VARIANCE_MODE_DF, np.log1p(2 / VARIANCE_MODE_DF)),
+    (PRECISION_MODE_DF, np.log1p(-2 / PRECISION_MODE_DF)),
+)
 CLEARLY_BETTER = 3.0  # in log-likelihood
 CHANCE_GAIN, FEW_GENES = 5.0, 10
 SCORE_STEP = 0.125
@@ -139,11 +144,8 @@ class GammaMixture(Fit):
         return mixture_curve(self.weight, self.log_scale, self.df)
 
 
-def _solve(
-    nodes: Binned, log_scale: Floats, df: Floats, tolerance: float = 1e-9
-) -> tuple[Floats, Floats]:
-    """The best weights for each row of scales, and the mean log-likelihood that they reach."""
-    density = log_likelihood(nodes, log_scale, df)
+def _solve(nodes: Binned, density: Floats, tolerance: float = 1e-9) -> tuple[Floats, Floats]:
+    """The best weights for each table of log densities, and the mean log-likelihood they reach."""
     largest = density.max(axis=-1)
     # The floor keeps subnormal numbers, which are slow, out of the solver.
     likelihood = np.exp(np.maximum(density - largest[..., None], -100))
@@ -154,7 +156,7 @@ def _solve(
 def _fitted(
     data: Variances, nodes: Binned, log_scale: Floats, df: Floats, loss: str, step: float
 ) -> GammaMixture:
-    weight, _ = _solve(nodes, log_scale, df)
+    weight, _ = _solve(nodes, log_likelihood(nodes, log_scale, df))
     kept = weight > 1e-3 / data.genes
     weight = weight[kept] / weight[kept].sum()
     return GammaMixture(weight, log_scale[kept], df[kept], loss, float(data.log.mean()), step)
@@ -205,24 +207,23 @@ def _mixture_row(data: Variances, loss: str) -> GammaMixture:
     """Lu & Stephens's prior, with its mode and its kind of unimodality by profile likelihood."""
     origin = float(data.log.mean())
     step = float(np.sqrt(min(data.df.noise.min(), 0.3) + 2 / VARIANCE_MODE_DF[-1]) / 4)
-    nodes, coarse = Binned.of(data, origin, step), Binned.of(data, origin, 3 * step)
+    nodes, coarse = Binned.of(data, origin, step), Binned.of(data, origin, 4 * step)
 
-    def profile(modes: Floats, df: Floats, offset: Floats) -> Floats:
-        return _solve(coarse, modes[:, None] + offset, df, tolerance=1e-5)[1]
+    def profile(modes: Floats) -> Floats:
+        """Families × candidate modes, solved together."""
+        density = [
+            log_likelihood(coarse, candidates[:, None] + offset, df)
+            for candidates, (df, offset) in zip(modes, FAMILIES, strict=True)
+        ]
+        return _solve(coarse, np.array(density), tolerance=1e-5)[1]
 
-    # The offsets give all components one most likely variance, or one most likely precision.
-    families = [
-        (VARIANCE_MODE_DF, np.log1p(2 / VARIANCE_MODE_DF)),
-        (PRECISION_MODE_DF, np.log1p(-2 / PRECISION_MODE_DF)),
-    ]
     low, high = np.quantile(data.log[0] - data.df.bias, [0.03, 0.97])
-    modes = np.linspace(low, high, 7)
-    found = []
-    for df, offset in families:
-        spacing = (modes[1] - modes[0]) / 2
-        near = modes[profile(modes, df, offset).argmax()] + spacing * np.arange(-2, 3)
-        reached = profile(near, df, offset)
-        found.append((reached.max(), near[0] + spacing * peak(reached) + offset, df))
+    modes, spacing = np.linspace(low, high, 7), (high - low) / 12
+    best = modes[profile(np.array([modes, modes])).argmax(axis=1)]
+    near = best[:, None] + spacing * np.arange(-2, 3)
+    reached = profile(near)
     # The second family leaves chance small variances unshrunk, so it must be clearly better.
-    _, log_scale, df = found[int(data.genes * (found[1][0] - found[0][0]) > CLEARLY_BETTER)]
-    return _fitted(data, nodes, log_scale, df, loss, step)
+    family = int(data.genes * (reached[1].max() - reached[0].max()) > CLEARLY_BETTER)
+    df, offset = FAMILIES[family]
+    mode = near[family, 0] + spacing * peak(reached[family])
+    return _fitted(data, nodes, mode + offset, df, loss, step)
