@@ -15,6 +15,9 @@ from shrinkcli.design.linear import Matrix, Residuals, WeightedBasis, chunks, fi
 from shrinkcli.design.model import Design, Summary, constant_within, indicators
 from shrinkcli.tables import Floats
 
+# Kenward & Roger's is a first-order correction, and explodes when gaps leave λ barely identified.
+MOST_WIDENING = 1.5
+
 
 @dataclass(frozen=True)
 class Subjects:
@@ -182,7 +185,6 @@ def _small_sample(
     by_factor = (response[:, :, None, :] * membership[:, :, None]).reshape(genes, levels, -1)
     moved = likelihood.project(ratio, by_factor).reshape(genes, levels, -1, q)
     wobble = membership.T @ np.einsum("gjq,gjlq->gjl", weighted, moved)
+    widening = np.clip(1 + 2 * (uncertainty * wobble).sum(axis=(1, 2)), 1, MOST_WIDENING)
     # Rounded so that genes whose df are equal but for rounding are seen to share them.
-    return np.round(2 / log_variance, 4), 1 + 2 * np.maximum(
-        (uncertainty * wobble).sum(axis=(1, 2)), 0
-    )
+    return np.round(2 / log_variance, 4), widening

@@ -44,6 +44,8 @@ class Relabelling:
                 enumerated = np.array(list(product((1, -1), repeat=samples)))
         else:
             names, strata = _strata(design, tested)
+            if _rests_on_few_pairs(strata, tested, nuisance):
+                names, strata = (), np.zeros_like(strata)
             # Samples with the same row of the design are interchangeable.
             labels = np.unique(np.round(tested, 9) + 0.0, axis=0, return_inverse=True)[1].ravel()
             groups = [np.flatnonzero(strata == code) for code in range(strata.max() + 1)]
@@ -104,6 +106,19 @@ def _strata(design: Design, tested: Floats) -> tuple[tuple[str, ...], Ints]:
         if 1 - between.sum() / design.df_effect >= LEAST_SHARE_WITHIN:
             names, strata = (*names, name), finer
     return names, strata
+
+
+def _rests_on_few_pairs(strata: Ints, tested: Floats, nuisance: Floats) -> bool:
+    """Whether swaps within pairs are inexact, and fewer than half the pairs carry the test.
+
+    That is a contrast in a loop design. Most swaps then resemble the observed labelling, and
+    choosing the pool would thin their tail.
+    """
+    pairs = int(strata.max()) + 1
+    if tested.shape[1] > 1 or np.bincount(strata).max() > 2 or nuisance.shape[1] <= pairs:
+        return False
+    share = np.bincount(strata, tested[:, 0] ** 2)
+    return bool(1 / (share @ share) < pairs / 2)
 
 
 def _multinomial(counts: Ints) -> int:
