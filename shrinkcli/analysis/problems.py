@@ -34,6 +34,7 @@ if TYPE_CHECKING:
 # From the genes to resample and the most resamples to draw.
 SchemeMaker = Callable[[Bools, int], schemes.Scheme]
 
+LEAST_DF = 0.05  # with fewer, a variance says nothing and its logarithm would swamp the fit
 NO_SAMPLES = "a gene table has no samples to permute"
 
 
@@ -130,7 +131,7 @@ def _table_summary(table: GeneTable, rows: Ints) -> Summary:
         mean_square=mean_square,
         df_effect=df_effect,
         variance=table.variance[rows] / factor,
-        df=table.df[rows],
+        df=np.where(table.df[rows] < LEAST_DF, 0, table.df[rows]),
         factor=factor,
         per_observation=table.variance_factor is not None,
         average=None if table.average is None else table.average[rows],

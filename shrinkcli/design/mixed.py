@@ -17,6 +17,7 @@ from shrinkcli.tables import Floats
 
 # Kenward & Roger's is a first-order correction, and explodes when gaps leave λ barely identified.
 MOST_WIDENING = 1.5
+LEAST_DF = 0.5  # with fewer, the values present do not identify the effect's variance
 
 
 @dataclass(frozen=True)
@@ -68,13 +69,14 @@ def fit_mixed(values: Matrix, design: Design) -> tuple[Summary, Subjects | None]
     inflation = gathered("inflation", unfitted + 1)
     error_variance = gathered("error_variance", plain.variance)
     ratio = gathered("ratio", np.zeros((genes, len(design.random))))
+    test_df = gathered("df", plain.df)
     inestimable = plain.mean_square * 0
     summary = replace(
         plain,
         mean=None if plain.mean is None else gathered("mean", plain.mean) + inestimable,
         mean_square=gathered("mean_square", plain.mean_square) + inestimable,
-        variance=error_variance * inflation,
-        df=gathered("df", plain.df),
+        variance=np.where(test_df > 0, error_variance * inflation, np.nan),
+        df=test_df,
         components={
             **{f"component_{n}": ratio[:, k] * error_variance for k, n in enumerate(design.random)},
             "residual_component": error_variance,
@@ -93,7 +95,7 @@ def fit_mixed(values: Matrix, design: Design) -> tuple[Summary, Subjects | None]
     else:
         by_subject = fit_linear(means, between, inflation[:, None] * count / (1 + ratio * count))
     df = by_subject[0].df
-    summary = replace(summary, df=df, variance=np.where(df > 0, summary.variance, np.nan))
+    summary = replace(summary, df=df, variance=np.where(df > 0, error_variance * inflation, np.nan))
     within = gathered("within_squares", unfitted), gathered("within_df", unfitted)
     return summary, Subjects(between, *by_subject, *within)
 
@@ -187,4 +189,5 @@ def _small_sample(
     wobble = membership.T @ np.einsum("gjq,gjlq->gjl", weighted, moved)
     widening = np.clip(1 + 2 * (uncertainty * wobble).sum(axis=(1, 2)), 1, MOST_WIDENING)
     # Rounded so that genes whose df are equal but for rounding are seen to share them.
-    return np.round(2 / log_variance, 4), widening
+    test_df = np.round(2 / log_variance, 4)
+    return np.where(test_df >= LEAST_DF, test_df, 0), widening

@@ -54,7 +54,8 @@ class Shrinker:
         """Write what the test ranks by: the statistic, or the pivot. Negatives stay negative."""
         data = Variances.of(variance, self.df)
         if self.basis is not None:
-            data, curve = trend.divide_out(data, self.basis, trend.coefficients(data, self.basis))
+            log_curve = trend.coefficients(data, self.basis) @ self.basis.T
+            data, curve = trend.divide_out(data, log_curve, self.basis.shape[1])
             mean_square = mean_square / curve
         fit: Fit = self.choice.fit(data)
         if self.pivots:
@@ -135,27 +136,20 @@ def shrink(
             "No gene has a positive variance on more than 0 degrees of freedom, so there is "
             "nothing to shrink. Variances need replicates."
         )
-    fitted_on = Variances.of(source.variance[source.usable], Degrees.of(source.df[source.usable]))
-    spline, basis, coefficients = None, None, np.zeros(0)
-    if source.average is not None:
-        spline = trend.Spline.through(source.average[source.usable])
-        basis = spline.basis(source.average[source.usable])
-        coefficients = trend.coefficients(fitted_on, basis)
+    raw = Variances.of(source.variance[source.usable], Degrees.of(source.df[source.usable]))
+    curve = None if source.average is None else trend.Curve.fit(raw, source.average[source.usable])
 
-    def part(rows: Bools, data: Variances) -> _Part:
-        if spline is None or genes.average is None:
+    def part(of: GeneVariances, rows: Bools, data: Variances) -> _Part:
+        if curve is None or of.average is None:
             return _Part(rows, data, 1.0)
-        data, curve = trend.divide_out(data, spline.basis(genes.average[rows]), coefficients)
-        return _Part(rows, data, curve[0])
+        data, level = trend.divide_out(data, curve.log_at(of.average[rows]), curve.basis.shape[1])
+        return _Part(rows, data, level[0])
 
-    usable = genes.usable
-    if reference is None:
-        parts = [part(usable, fitted_on)]
-        fitted_on = parts[0].data
-    else:
-        parts = [part(usable, Variances.of(genes.variance[usable], Degrees.of(genes.df[usable])))]
-        if basis is not None:
-            fitted_on, _ = trend.divide_out(fitted_on, basis, coefficients)
+    usable, parts = genes.usable, [part(source, source.usable, raw)]
+    fitted_on = parts[0].data
+    if reference is not None:
+        own = Variances.of(genes.variance[usable], Degrees.of(genes.df[usable]))
+        parts = [part(genes, usable, own)]
 
     choice = resolve(choice, fitted_on, purpose)
     fit: Fit = choice.fit(fitted_on)
@@ -169,12 +163,14 @@ def shrink(
     elif rest.any():
         count, typical = int(rest.sum()), float(np.exp(np.log(relative).mean()))
         level = typical * float(np.median(parts[0].curve))
-        others = part(rest, Variances.of(np.full(count, level), Degrees.of(np.full(count, NO_DF))))
+        stand_ins = Variances.of(np.full(count, level), Degrees.of(np.full(count, NO_DF)))
+        others = part(genes, rest, stand_ins)
         suggested = fit.shrink(others.data)[0] if fit.has_prior else typical
         variance[rest] = suggested * others.curve
         if fit.has_prior:
             parts.append(others)
-    return Shrinkage(genes, variance, Shrinker(choice, fitted_on.df, basis), fit, parts)
+    shrinker = Shrinker(choice, fitted_on.df, None if curve is None else curve.basis)
+    return Shrinkage(genes, variance, shrinker, fit, parts)
 
 
 def shrink_table(

@@ -65,7 +65,8 @@ class Kernel:
             shrinker.score(effect, summary.variance[resampled], df_effect, observed)
             score[resampled] = observed[0]
         # A pivot holds only under a prior that fits the genes it is counted over.
-        if shrinker.pivots or shrinker.choice.method.refit_on_pool:
+        method = shrinker.choice.method
+        if (shrinker.pivots or method.refit_on_pool) and pool.sum() >= method.least_genes:
             resampled, shrinker = pool, shrinker.on(pool[resampled])
         tested = tested[np.argsort(score[tested])]
         thresholds = np.maximum(score[tested] * (1 - TIE_RELATIVE) - TIE_ABSOLUTE, 0)
@@ -121,7 +122,7 @@ class Kernel:
         """
         relabelled = ~np.isclose(variances, variances[0], rtol=TIE_RELATIVE, atol=0)
         others, counts = map(self.thresholds.reached_by, (scores[relabelled], scores))
-        pool_share = self.observed.size / self.tested.size
+        pool_share = (self.observed.size - self.outside_pool.size) / self.tested.size
         restored = others * (pool_share * counts[0] / max(others[0], 1))
         return np.asarray(np.maximum(counts, restored), dtype=np.int64)
 

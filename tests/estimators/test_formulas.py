@@ -221,3 +221,12 @@ def test_adaptive_gives_the_posterior_of_its_own_prior(genes):
         assert_allclose(
             stats.norm.cdf(ends, m * x, np.sqrt(m * v)) @ share, [0.025, 0.975], atol=2e-3
         )
+
+
+def test_genes_that_inform_nothing_cannot_wreck_the_fit(genes):
+    table = genes.assign(df=DF, average=np.linspace(4, 12, len(genes)))
+    odd = table.head(2).assign(df=[1e-4, 0], average=[8, 1e12])
+    result = shrinkcli.estimate(pd.concat([table, odd]), trend=True)
+    alone = shrinkcli.estimate(table, trend=True)["shrunk_variance"]
+    assert_allclose(result["shrunk_variance"][:-2], alone)
+    assert result["shrunk_variance"][-2:].between(alone.min(), alone.max()).all()

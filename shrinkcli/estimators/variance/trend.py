@@ -34,7 +34,8 @@ class Spline:
 
     def basis(self, average: Floats) -> Floats:
         """Genes × parameters."""
-        return _raw_basis((average - self.origin) / self.span, self.knots) @ self.whitening
+        position = np.clip(average - self.origin, -self.span, 2 * self.span) / self.span
+        return _raw_basis(position, self.knots) @ self.whitening
 
 
 def _raw_basis(position: Floats, knots: Floats) -> Floats:
@@ -53,8 +54,26 @@ def coefficients(data: Variances, basis: Floats) -> Floats:
     return np.asarray((log - data.df.bias) @ basis)
 
 
-def divide_out(data: Variances, basis: Floats, fitted: Floats) -> tuple[Variances, Floats]:
+def divide_out(data: Variances, log_curve: Floats, parameters: int) -> tuple[Variances, Floats]:
     """The variances relative to the curve, and the curve."""
-    log_curve = fitted @ basis.T
     curve = np.exp(log_curve)
-    return Variances(data.values / curve, data.log - log_curve, data.df, basis.shape[1]), curve
+    return Variances(data.values / curve, data.log - log_curve, data.df, parameters), curve
+
+
+@dataclass(frozen=True)
+class Curve:
+    spline: Spline
+    basis: Floats  # at the fitted genes
+    coefficients: Floats
+
+    @classmethod
+    def fit(cls, data: Variances, average: Floats) -> Curve:
+        spline = Spline.through(average)
+        basis = spline.basis(average)
+        return cls(spline, basis, coefficients(data, basis))
+
+    def log_at(self, average: Floats) -> Floats:
+        """Far from the fitted genes a spline can go anywhere, so it is held near their range."""
+        fitted = self.coefficients @ self.basis.T
+        free = self.coefficients @ self.spline.basis(average).T
+        return np.asarray(np.clip(free, fitted.min() - 1, fitted.max() + 1))
