@@ -82,6 +82,10 @@ LAYOUTS = {
         nuisance=("third",),
     ),
     "contrast among 12 groups of 3": _tested(_groups(*[3] * 12), {"contrast": ("b", "a")}),
+    "1 v 1, other groups replicated": _tested(_groups(1, 1, 3, 3), {"contrast": ("b", "a")}),
+    "dye swap, 5 and 1": Layout(
+        {"x": [1] * 6, "dye": _labels(5, 1)}, {"one_sample": True, "block": "dye"}
+    ),
     "one sample of 5": Layout({"x": [1] * 5}, {"one_sample": True}),
     "slope, 8 samples": Layout(
         {"x": [0, 0.1, 0.2, 0.4, 0.6, 0.9, 1.2, 1.5]}, {"group": "x", "continuous": True}
@@ -134,6 +138,33 @@ LAYOUTS = {
     ),
     "3 v 3 mice that do not differ": _tested(
         _groups(6, 6), {"random": "mouse"}, columns={"mouse": _labels(*[2] * 6)}
+    ),
+    "3 v 3 mice, a covariate mostly between them": _tested(
+        _groups(6, 6),
+        {"random": "mouse", "covariate": "rin"},
+        columns={
+            "mouse": _labels(*[2] * 6),
+            "rin": [7, 7.1, *np.repeat([8.2, 7.4, 8.6, 7.5, 8.3], 2)],
+        },
+        random={"mouse": 2},
+    ),
+    "3 v 3 mice, each in both dyes": _tested(
+        _groups(6, 6),
+        {"random": "mouse", "block": "dye"},
+        columns={"mouse": _labels(*[2] * 6), "dye": ["Cy3", "Cy5"] * 6},
+        nuisance=("dye",),
+        random={"mouse": 2},
+    ),
+    "3 v 3 mice, split plot": Layout(
+        {
+            "g": _groups(6, 6),
+            "x": [0] * 6 + [1] * 6,
+            "t": list("uv" * 6),
+            "mouse": _labels(*[2] * 6),
+        },
+        {"formula": "~ g * t", "term": "g", "random": "mouse"},
+        nuisance=("t",),
+        random={"mouse": 2},
     ),
     "4 v 4 mice, 1 to 4 arrays": _tested(
         _groups(8, 9), {"random": "mouse"}, columns={"mouse": _labels(*_MICE)}, random={"mouse": 2}

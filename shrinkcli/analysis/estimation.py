@@ -19,7 +19,7 @@ from shrinkcli.estimators.shrinkage import GeneVariances, Shrinkage, shrink
 from shrinkcli.estimators.variance.auto import Purpose
 from shrinkcli.log import Log, listing
 from shrinkcli.record import make_record
-from shrinkcli.settings import Analysis, Reading
+from shrinkcli.settings import Analysis
 from shrinkcli.tables import Result
 
 if TYPE_CHECKING:
@@ -37,13 +37,10 @@ def estimate(inputs: Inputs, settings: Analysis, log: Log, fit_on: Source | None
     methods = Methods.of(settings)
     references = []
     if fit_on is not None:
-        reading = (
-            Reading(exact_text=inputs.reading.exact_text) if inputs.is_matrix else inputs.reading
-        )
-        references = list(table_problems(fit_on, reading, log))
+        references = list(table_problems(fit_on, inputs.reading, log, is_reference=True))
     sections = []
     for problem in read_problems(inputs, log):
-        reference = _reference(references, problem, settings.trend) if references else None
+        reference = _reference(references, problem, settings.trend, log) if references else None
         shrunk = methods.shrink_variances(problem, "estimate", reference)
         sections.append(summary_section(problem, log))
         methods.add_estimates(sections[-1], problem.summary, shrunk, log, reference)
@@ -158,7 +155,9 @@ def _gene_variances(problem: Problem, trend: bool, rescale: float = 1.0) -> Gene
     return GeneVariances(genes.variance, genes.df, summary.average)
 
 
-def _reference(references: Sequence[Problem], problem: Problem, trend: bool) -> GeneVariances:
+def _reference(
+    references: Sequence[Problem], problem: Problem, trend: bool, log: Log
+) -> GeneVariances:
     """The variances to fit on, on the scale of the problem's own."""
     matching = [
         other for other in references if len(references) == 1 or other.label == problem.label
@@ -171,5 +170,12 @@ def _reference(references: Sequence[Problem], problem: Problem, trend: bool) -> 
     theirs, ours = matching[0].summary, problem.summary
     # Unless both say how many replicates a mean rests on, they are taken to have as many.
     comparable = theirs.per_observation and ours.per_observation
+    typical_df = [float(np.median(np.nan_to_num(summary.df))) for summary in (theirs, ours)]
+    if not comparable and abs(typical_df[0] - typical_df[1]) > 0.2 * min(typical_df):
+        log.warn(
+            f"--fit-on takes the means of both inputs to be equally precise, yet their df differ "
+            f"({typical_df[0]:g} in the reference, {typical_df[1]:g} here). If the replicates "
+            "differ, give both a column 'n', with the variances among replicates."
+        )
     rescale = 1.0 if comparable else float(np.median(theirs.factor) / np.median(ours.factor))
     return _gene_variances(matching[0], trend, rescale)

@@ -90,10 +90,12 @@ def read_problems(inputs: Inputs, log: Log, resample: bool = False) -> Iterator[
     return table_problems(inputs.data, reading, log)
 
 
-def table_problems(source: Source, reading: Reading, log: Log) -> Iterator[Problem]:
+def table_problems(
+    source: Source, reading: Reading, log: Log, is_reference: bool = False
+) -> Iterator[Problem]:
     from shrinkcli.io.gene_table import read_gene_table
 
-    table = read_gene_table(source, reading, log)
+    table = read_gene_table(source, reading, log, is_reference=is_reference)
     assert table.genes is not None
     everyone = np.arange(len(table.genes))
     groups: dict[str | None, Ints] = {None: everyone}
@@ -133,7 +135,7 @@ def _table_summary(table: GeneTable, rows: Ints) -> Summary:
         variance=table.variance[rows] / factor,
         df=np.where(table.df[rows] < LEAST_DF, 0, table.df[rows]),
         factor=factor,
-        per_observation=table.variance_factor is not None,
+        per_observation=table.variance_factor is not None or table.mean_square is not None,
         average=None if table.average is None else table.average[rows],
     )
 

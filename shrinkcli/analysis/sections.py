@@ -45,7 +45,6 @@ class Section:
     analysis: dict[str, Any]  # this contrast's entry in the record
     experiment: Experiment | None = None
     prior: PriorCurve | None = None
-    factor_varies: bool = False
     # From resampling: the pooled statistics that reach each gene's, out of `pool_size`.
     exceeding: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
     pool_size: int = 0
@@ -71,7 +70,9 @@ def summary_section(problem: Problem, log: Log, on_prior: Bools | None = None) -
     columns |= {"variance": variance * summary.factor, "df": df}
     if summary.average is not None:
         columns["average"] = summary.average
-    columns |= {"variance_factor": summary.factor, **summary.components}
+    if summary.per_observation and "mean_square" not in columns:
+        columns["variance_factor"] = summary.factor
+    columns |= summary.components
     for name, column in problem.carried.items():
         while name in COLUMNS or name in columns:
             name = f"input_{name}"
@@ -82,8 +83,7 @@ def summary_section(problem: Problem, log: Log, on_prior: Bools | None = None) -
         "design": problem.description,
         "counts": {"genes": genes},
     }
-    varies = bool(np.ptp(summary.factor) > 1e-9 * summary.factor.max())
-    section = Section(problem.rows, columns, analysis, problem.experiment, factor_varies=varies)
+    section = Section(problem.rows, columns, analysis, problem.experiment)
     _add_notes(section, problem, on_prior, log)
     return section
 
@@ -119,8 +119,6 @@ def join(sections: Sequence[Section]) -> Columns:
     present = sections[0].columns
     names = [name for name in COLUMNS if name in present]
     names += [name for name in present if name not in COLUMNS]
-    if not any(section.factor_varies for section in sections):
-        names.remove("variance_factor")
     if len(sections) == 1:
         return {name: present[name] for name in names}
     order = np.argsort(np.concatenate([section.rows for section in sections]))

@@ -49,7 +49,6 @@ def encode(
             {
                 "bytes": len(tables[-1]),
                 "pool_size": section.pool_size,
-                "factor_varies": section.factor_varies,
                 "prior": prior,
             }
         )
@@ -79,8 +78,9 @@ def read_shard(path: str) -> Shard:
         columns = from_arrow(pq.ParquetFile(native_reader(stream.read(entry["bytes"]))).read())
         rows, exceeding = np.array(columns.pop(ROW)), np.array(columns.pop(EXCEEDING))
         prior = entry["prior"] and PriorCurve(*np.array(entry["prior"]))
-        varies, pool_size = entry["factor_varies"], entry["pool_size"]
-        sections.append(Section(rows, columns, analysis, None, prior, varies, exceeding, pool_size))
+        sections.append(
+            Section(rows, columns, analysis, None, prior, exceeding, entry["pool_size"])
+        )
     return Shard(path, header["shard"], header["shards"], header["record"], sections)
 
 

@@ -14,6 +14,8 @@ from shrinkcli.log import counted, listing
 from shrinkcli.settings import DesignRequest
 from shrinkcli.tables import Floats, Ints
 
+MOST_OF_ONE_SAMPLE = 0.499  # its share of the effect's variance; one against one gives a half
+
 
 @dataclass(frozen=True)
 class Terms:
@@ -112,6 +114,11 @@ def _complete(terms: Terms, sheet: Sheet, request: DesignRequest, unequal: bool)
     for column in request.block:
         codes = sheet.factor(column)[1]
         levels = indicators(codes)
+        if sheet.is_numeric(column) and (levels.sum(axis=0) == 1).mean() > 0.25:
+            sheet.log.warn(
+                f"Column {column!r} holds numbers, and as a block it has {levels.shape[1]} levels, "
+                "many with one sample. If it is a measurement, give it as --covariate."
+            )
         if request.one_sample:  # effects that sum to zero leave the overall mean to be tested
             nuisance[column] = levels[:, 1:] - levels[:, :1]
         else:
@@ -133,9 +140,16 @@ def _complete(terms: Terms, sheet: Sheet, request: DesignRequest, unequal: bool)
         description += f", with random {listing(random)}"
     if unequal:
         description += ", with unequal variances"
-    return Design(
+    design = Design(
         terms.label, description, sheet.rows, terms.tested, fixed, factors, random, unequal
     )
+    share = design.directions()[1][:, 0] ** 2
+    if design.df_effect == 1 and (heavy := sheet.rows[share > MOST_OF_ONE_SAMPLE]).size:
+        sheet.log.warn(
+            f"{terms.label}: the effect rests on {listing(sheet.samples[at] for at in heavy)}, so "
+            "an outlying value there cannot be told from a change. Treat the calls with caution."
+        )
+    return design
 
 
 def _check_estimable(terms: Terms, fixed: Floats, sheet: Sheet) -> None:

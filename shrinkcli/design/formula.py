@@ -14,7 +14,7 @@ from shrinkcli.design.build import Terms
 from shrinkcli.design.model import indicators, rank
 from shrinkcli.design.sheet import Sheet, suggestion
 from shrinkcli.errors import DataError, UsageError
-from shrinkcli.log import listing
+from shrinkcli.log import counted, listing
 
 
 def _first_line(error: Exception) -> str:
@@ -39,7 +39,8 @@ def formula_columns(formula: str, sheet: Sheet) -> list[str]:
     parsed = _parse(formula)
     # A bare name is a column even if formulaic would read it as a function or an attribute.
     names = {f.expr for term in parsed for f in term.factors if f.eval_method.value == "lookup"}
-    inside = {str(name) for name in parsed.required_variables}
+    words = re.findall(r"`([^`]+)`|([^\W\d]\w*)\b(?!\s*[(=])", formula)
+    inside = {quoted or bare for quoted, bare in words}
     return sorted(names | (inside & set(sheet.columns)))
 
 
@@ -55,6 +56,8 @@ def formula_terms(formula: str, term: str | None, sheet: Sheet) -> Terms:
     if not np.isfinite(values).all():
         raise DataError(f"{sheet.name}: --formula {formula!r} gives missing or infinite values.")
     terms = {str(t): values[:, list(at)] for t, at in matrix.model_spec.term_indices.items()}
+    if "1" in terms:  # changes no slope, and keeps a date such as 20240131 apart from the intercept
+        terms = {t: part if t == "1" else part - part.mean(axis=0) for t, part in terms.items()}
     offered = [name for name in terms if name != "1"]
     chosen = [name for name in offered if term is None or _key(name) == _key(term)]
     if len(chosen) != 1:
@@ -79,6 +82,11 @@ def formula_terms(formula: str, term: str | None, sheet: Sheet) -> Terms:
         sheet.log.warn(
             f"--formula has no intercept beside {name!r}, so the test is against zero expression, "
             "not of a difference. Unless the values are log ratios, remove the 0 or -1."
+        )
+    if redundant := fixed.shape[1] - rank(fixed):
+        sheet.log.warn(
+            f"--formula has {counted(redundant, 'redundant column')}, which the fit ignores: from "
+            "nested or empty levels, or from a large number that needs center()."
         )
     factors = {}
     for column in formula_columns(formula, sheet):

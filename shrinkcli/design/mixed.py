@@ -12,12 +12,13 @@ import numpy as np
 
 from shrinkcli.design import reml
 from shrinkcli.design.linear import Matrix, Residuals, WeightedBasis, chunks, fit_linear, row_dot
-from shrinkcli.design.model import Design, Summary, constant_within, indicators
+from shrinkcli.design.model import Design, Summary, constant_within, indicators, rank
 from shrinkcli.tables import Floats
 
 # Kenward & Roger's is a first-order correction, and explodes when gaps leave λ barely identified.
 MOST_WIDENING = 1.5
 LEAST_DF = 0.5  # with fewer, the values present do not identify the effect's variance
+FEW_DF = 1.5
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,7 @@ class _Chunk:
 
 
 def fit_mixed(values: Matrix, design: Design) -> tuple[Summary, Subjects | None]:
-    """The subjects are given when there is one random factor and the test is between its levels."""
+    """The subjects are given when they can be relabelled whole."""
     plain = fit_linear(values, design, relabel=False)[0]
     fittable = np.flatnonzero(plain.variance > 0)
     if not fittable.size:
@@ -82,14 +83,12 @@ def fit_mixed(values: Matrix, design: Design) -> tuple[Summary, Subjects | None]
             "residual_component": error_variance,
         },
     )
-    subject = next(iter(design.random.values()))
-    if len(design.random) > 1 or not constant_within(design.tested, subject).all():
-        widened = summary.variance * gathered("widening", unfitted + 1)
-        return replace(summary, variance=widened, textbook=(summary.variance, summary.df)), None
+    between = _between_subjects(design)
+    if between is None:
+        return _for_testing(summary, gathered("widening", unfitted + 1)), None
 
     count = ~np.isnan(values) @ members
     means = np.nan_to_num(gathered("adjusted", values)) @ members / np.where(count, count, np.nan)
-    between = _between_subjects(design)
     if np.ptp(count) == 0:
         by_subject = fit_linear(means * np.sqrt(count), between)
     else:
@@ -100,12 +99,30 @@ def fit_mixed(values: Matrix, design: Design) -> tuple[Summary, Subjects | None]
     return summary, Subjects(between, *by_subject, *within)
 
 
-def _between_subjects(design: Design) -> Design:
-    (subject,) = design.random.values()
+def _for_testing(summary: Summary, widening: Floats) -> Summary:
+    """Correct the variances and Satterthwaite's df, keeping the textbook's pair for the output."""
+    typical = np.median(summary.df[summary.df > 0]) if summary.df.any() else 0
+    # With so few, a variance is far less noisy than its df say, and would mislead the prior's fit.
+    df = np.where(summary.df < min(FEW_DF, typical / 2), 0, summary.df)
+    # A gene has the most df just when its subjects happen to look alike, which is when its
+    # statistic is largest. So none is credited with more than the typical gene.
+    capped, widened = np.minimum(df, typical), summary.variance * widening
+    return replace(summary, variance=widened, df=capped, textbook=(summary.variance, df))
+
+
+def _between_subjects(design: Design) -> Design | None:
+    """None unless the test is between subjects and all else is purely between or within them."""
+    subject, *others = design.random.values()
+    if others or not constant_within(design.tested, subject).all():
+        return None
     first = np.unique(subject, return_index=True)[1]
     nuisance = design.nuisance[:, constant_within(design.nuisance, subject)][first]
     if design.factors:  # a factor that varies within subjects still holds the intercept
         nuisance = np.hstack([nuisance, np.ones((first.size, 1))])
+    means = indicators(subject).T @ design.nuisance / np.bincount(subject)[:, None]
+    means[np.abs(means) <= 1e-12 * np.abs(design.nuisance).max(axis=0, initial=0)] = 0
+    if rank(nuisance, means) > rank(nuisance):
+        return None
     factors = {
         name: codes[first]
         for name, codes in design.factors.items()

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
@@ -18,6 +18,23 @@ from shrinkcli.design.model import Design, indicators, orthonormal
 from shrinkcli.tables import Floats, Ints
 
 LEAST_SHARE_WITHIN = 0.9  # of the tested directions, that must vary within the strata
+# How much more than a random direction the relabellings may resemble the observed one. Past this,
+# choosing the pool thins their tail too. An exact scheme is worth a little more of that.
+MOST_RESEMBLANCE_EXACT, MOST_RESEMBLANCE = 0.2, 0.1
+
+
+def relabelling_for(design: Design, most: int) -> Relabelling | None:
+    """Within strata if that moves the test enough, else over all samples, else None."""
+    nuisance, tested = design.directions()
+    everyone = np.zeros(len(tested), dtype=np.int64)
+    candidates: list[tuple[tuple[str, ...], Ints | None]] = [((), None)]
+    if not orthonormal(np.ones((len(tested), 1)), beyond=nuisance).size:
+        candidates = [_strata(design, tested), ((), everyone)]
+    for names, strata in candidates:
+        scheme = Relabelling(nuisance, tested, strata, names)
+        if scheme.moves_enough():
+            return scheme.with_at_most(most)
+    return None
 
 
 @dataclass(frozen=True)
@@ -26,40 +43,52 @@ class Relabelling:
     tested: Floats  # orthonormal to that, samples × q
     strata: Ints | None  # None: signs are flipped instead
     stratum_names: tuple[str, ...]
-    distinct: int
+    distinct: int = 0
+    count: int = 0
     # Every arrangement, the observed one first, if there are few: sample indices, or signs.
-    enumerated: Ints | None
-    count: int
+    enumerated: Ints | None = None
 
-    @classmethod
-    def of(cls, design: Design, most: int) -> Relabelling:
-        nuisance, tested = design.directions()
-        samples = len(tested)
-        strata: Ints | None = None
-        names: tuple[str, ...] = ()
-        enumerated = None
-        if orthonormal(np.ones((samples, 1)), beyond=nuisance).size:
+    @property
+    def exact(self) -> bool:
+        """Whether the strata account for all of the nuisance."""
+        return int(self.nuisance.shape[1]) <= (0 if self.strata is None else self.strata.max() + 1)
+
+    def moves_enough(self) -> bool:
+        """Not so where the test rests on a few samples: one against one, or a loop's contrast."""
+        (samples, q), fitted = self.tested.shape, self.nuisance.shape[1]
+        at_random = q / (samples - fitted)  # the mean squared correlation of a random direction
+        if not self.exact:
+            moved = self.directions(np.random.default_rng(0), 1, 513 if samples < 100 else 65)
+            overlap = ((self.tested.T @ moved) ** 2).sum(axis=(1, 2)) / q
+            return bool(np.nanmean(np.r_[overlap, 1]) - at_random <= MOST_RESEMBLANCE)
+        if self.strata is None:
+            return True
+        parts = (self.tested[self.strata == code] for code in np.unique(self.strata))
+        expected = sum(((part.T @ part) ** 2).sum() / max(len(part) - 1, 1) for part in parts) / q
+        return bool(expected - at_random <= MOST_RESEMBLANCE_EXACT)
+
+    def with_at_most(self, most: int) -> Relabelling:
+        samples, q = self.tested.shape
+        if self.strata is None:
             distinct = 2**samples
-            if distinct <= most:
-                enumerated = np.array(list(product((1, -1), repeat=samples)))
         else:
-            names, strata = _strata(design, tested)
-            if _rests_on_few_pairs(strata, tested, nuisance):
-                names, strata = (), np.zeros_like(strata)
             # Samples with the same row of the design are interchangeable.
-            labels = np.unique(np.round(tested, 9) + 0.0, axis=0, return_inverse=True)[1].ravel()
-            groups = [np.flatnonzero(strata == code) for code in range(strata.max() + 1)]
+            rows = np.round(self.tested, 9) + 0.0
+            labels = np.unique(rows, axis=0, return_inverse=True)[1].ravel()
+            groups = [np.flatnonzero(self.strata == code) for code in np.unique(self.strata)]
             distinct = math.prod(_multinomial(np.bincount(labels[group])) for group in groups)
-            if distinct <= most:
-                enumerated = _all_arrangements(groups, labels)
-        scheme = cls(nuisance, tested, strata, names, distinct, enumerated, min(distinct, most))
-        if enumerated is None or design.df_effect == 1:
-            return scheme
-        # For an F-test, arrangements that only rename the groups are one and the same.
-        probe = np.random.default_rng(0).standard_normal((2, samples))
-        signature = np.nan_to_num(((probe @ scheme._directions(enumerated)) ** 2).sum(axis=2))
-        first = np.sort(np.unique(np.round(signature, 8), axis=0, return_index=True)[1])
-        return cls(nuisance, tested, strata, names, distinct, enumerated[first], first.size)
+        if distinct > most:
+            return replace(self, distinct=distinct, count=most)
+        if self.strata is None:
+            enumerated = np.array(list(product((1, -1), repeat=samples)))
+        else:
+            enumerated = _all_arrangements(groups, labels)
+        if q > 1:  # for an F-test, arrangements that only rename the groups are one and the same
+            probe = np.random.default_rng(0).standard_normal((2, samples))
+            signature = np.nan_to_num(((probe @ self._directions(enumerated)) ** 2).sum(axis=2))
+            first = np.unique(np.round(signature, 8), axis=0, return_index=True)[1]
+            enumerated = enumerated[np.sort(first)]
+        return replace(self, distinct=distinct, count=len(enumerated), enumerated=enumerated)
 
     def directions(self, rng: np.random.Generator, start: int, stop: int) -> Floats:
         """Arrangements × samples × q. Arrangement 0 is the observed one."""
@@ -106,19 +135,6 @@ def _strata(design: Design, tested: Floats) -> tuple[tuple[str, ...], Ints]:
         if 1 - between.sum() / design.df_effect >= LEAST_SHARE_WITHIN:
             names, strata = (*names, name), finer
     return names, strata
-
-
-def _rests_on_few_pairs(strata: Ints, tested: Floats, nuisance: Floats) -> bool:
-    """Whether swaps within pairs are inexact, and fewer than half the pairs carry the test.
-
-    That is a contrast in a loop design. Most swaps then resemble the observed labelling, and
-    choosing the pool would thin their tail.
-    """
-    pairs = int(strata.max()) + 1
-    if tested.shape[1] > 1 or np.bincount(strata).max() > 2 or nuisance.shape[1] <= pairs:
-        return False
-    share = np.bincount(strata, tested[:, 0] ** 2)
-    return bool(1 / (share @ share) < pairs / 2)
 
 
 def _multinomial(counts: Ints) -> int:

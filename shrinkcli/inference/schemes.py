@@ -10,11 +10,12 @@ import numpy as np
 
 from shrinkcli.design.linear import Residuals
 from shrinkcli.design.model import Design, Summary
-from shrinkcli.inference.relabelling import Relabelling
+from shrinkcli.inference.relabelling import Relabelling, relabelling_for
 from shrinkcli.tables import Bools, Floats, Ints
 
 # Statistics at a time. Fewer would fit the cache better, but threads would queue for the GIL.
 BATCH_CELLS = 400_000
+IMMOVABLE = "relabelling would hardly change this test"
 NO_ERROR_LEFT = 1e-11  # of a gene's sum of squares; with less its variance counts as zero
 
 
@@ -95,13 +96,14 @@ def permutation(
     usable: Bools,
     most: int,
     unit: str = "sample",
-) -> Permutation:
-    moves = Relabelling.of(design, most)
+) -> Scheme:
+    moves = relabelling_for(design, most)
+    if moves is None:
+        return rotation(summary, usable, most, IMMOVABLE)
     description = f"{unit} labels permuted" if moves.strata is not None else f"{unit} signs flipped"
     if moves.stratum_names:
         description += f" within {' and '.join(moves.stratum_names)}"
-    stratum_count = 0 if moves.strata is None else moves.strata.max() + 1
-    if moves.nuisance.shape[1] > stratum_count:
+    if not moves.exact:
         description += ", on the residuals of the null model"
     totals = _Totals.of(summary, usable)
     size = moves.count, moves.distinct, moves.enumerated is not None

@@ -9,7 +9,7 @@ import numpy as np
 
 from shrinkcli.design.mixed import Subjects
 from shrinkcli.design.model import Summary
-from shrinkcli.inference.schemes import Draws, Permutation, Scheme, permutation
+from shrinkcli.inference.schemes import IMMOVABLE, Draws, Permutation, Scheme, permutation, rotation
 from shrinkcli.tables import Bools, Floats
 
 
@@ -37,6 +37,8 @@ def subject_permutation(subjects: Subjects, summary: Summary, usable: Bools, mos
     between = permutation(
         subjects.design, subjects.summary, subjects.residuals, usable, most, "whole subjects'"
     )
+    if not isinstance(between, Permutation):
+        return rotation(summary, usable, most, IMMOVABLE)
     variance, df = subjects.summary.variance[usable], subjects.summary.df[usable]
     within, total_df = subjects.within_squares[usable], df + subjects.within_df[usable]
     observed = np.maximum(variance, (variance * df + within) / total_df)

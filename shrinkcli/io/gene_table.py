@@ -30,10 +30,20 @@ SIGNED_ROLES = ("mean", "mean_1", "mean_2", "average")
 
 
 def read_gene_table(
-    source: Source, reading: Reading, log: Log, *, for_meta: bool = False
+    source: Source,
+    reading: Reading,
+    log: Log,
+    *,
+    for_meta: bool = False,
+    is_reference: bool = False,
 ) -> GeneTable:
-    """`variance` comes back as the variance of the mean, whatever the table gave."""
-    grid = read_grid(source, reading, log)
+    """`variance` comes back as the variance of the mean, whatever the table gave.
+
+    The options describe the main input, so for a reference they only fill in what it lacks.
+    """
+    grid = read_grid(source, replace(reading, sheet=None) if is_reference else reading, log)
+    if is_reference:
+        reading = _for_reference(grid, reading, log)
     roles = Roles(grid, reading, log)
     _check_unmoderated(roles, log)
     side_by_side = _is_side_by_side(roles)
@@ -75,6 +85,15 @@ def read_gene_table(
         study=study,
         carried=_carried(roles),
     )
+
+
+def _for_reference(grid: Grid, reading: Reading, log: Log) -> Reading:
+    named = {role: name for role, name in reading.column.items() if name in grid.header}
+    roles = Roles(grid, Reading(column=named), log)
+    if any(role in named or roles.candidates(role) for role in ("n", "df", "n_1")):
+        reading = replace(reading, n=None, df=None)
+    unequal = reading.unequal_variances and _is_side_by_side(roles)
+    return replace(reading, column=named, unequal_variances=unequal)
 
 
 def _check_unmoderated(roles: Roles, log: Log) -> None:
@@ -235,6 +254,13 @@ def _say_reading(roles: Roles, reading: Reading, log: Log, for_meta: bool) -> No
     name = roles.grid.label(roles.used.get("variance", roles.used.get("sd", 0)))
     if "n" in roles.used or reading.n is not None:
         log.info(f"{name!r} is read as the spread among n replicates, not that of their mean.")
+        if "variance_factor" in roles.used:
+            log.warn(
+                f"{roles.grid.name} has a column 'variance_factor', so {name!r} is probably that "
+                "of the mean already, and dividing it by n makes it too small. Drop --n."
+            )
+    elif "variance_factor" in roles.used and not for_meta:
+        log.info(f"{name!r} is the variance of the mean, so --n is not needed.")
     elif not for_meta:
         log.info(
             f"{name!r} is read as the variance of the mean. "

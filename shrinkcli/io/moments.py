@@ -28,7 +28,7 @@ def one_group(numbers: Mapping[str, Floats]) -> Moments:
     n = _observed(numbers["n"])
     variance = numbers["se"] ** 2 if "se" in numbers else _among_replicates(numbers, "") / n
     df = np.maximum(numbers["n"] - 1, 0) if df is None else df
-    return Moments(mean, variance, df, 1 / n if factor is None else factor)
+    return Moments(mean, variance, df, 1 / n)
 
 
 def two_groups(numbers: Mapping[str, Floats], unequal_variances: bool) -> Moments:

@@ -16,6 +16,7 @@ from shrinkcli.execution.threads import available_cpus
 CONTRACT = [
     *("gene", "contrast", "mean", "variance", "df", "average", "shrunk_variance", "shrunk_mean"),
     *("lower", "upper", "statistic", "p_value", "p_adjusted", "call", "note"),
+    "variance_factor",
 ]
 PROGRAM = [sys.executable, "-m", "shrinkcli"]
 

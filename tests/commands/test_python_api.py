@@ -36,12 +36,36 @@ def test_a_contrast_must_be_a_pair(frames):
 
 
 def test_a_reference_is_put_on_the_inputs_scale(frames):
-    """A table that says nothing of its replicates is taken to have as many as the matrix."""
-    reference = shrinkcli.summarize(*frames, group="class")
-    expected = shrinkcli.estimate(*frames, group="class")["shrunk_variance"][:5]
-    result = shrinkcli.estimate(frames[0][:5], frames[1], group="class", fit_on=reference)
-    assert_allclose(result["shrunk_variance"], expected)
-    # With `n` on both sides, it is the variances among replicates that are alike.
-    among = reference.drop(columns="contrast")
-    few = shrinkcli.estimate(among[:5].assign(n=2), fit_on=among.assign(n=20))
-    assert_allclose(few["shrunk_variance"], expected / 2)
+    """It is the variances of one observation that are alike, however many replicates there are."""
+    matrix, sheet = frames
+    reference = shrinkcli.summarize(matrix, sheet, group="class")
+    large = shrinkcli.estimate(matrix, sheet, group="class")
+    few = sheet.iloc[[0, 1, 30, 31]]
+    small = shrinkcli.estimate(matrix, few, group="class", fit_on=reference, method="smyth")
+    priors = [r.attrs["record"]["analyses"][0]["method"]["hyperparameters"] for r in (small, large)]
+    assert priors[0] == pytest.approx(priors[1])
+
+    bare = reference[["gene", "variance", "df"]]
+    among = shrinkcli.estimate(bare[:5].drop(columns="df"), n=2, df=36, fit_on=bare.assign(n=20))
+    assert_allclose(among["shrunk_variance"], large["shrunk_variance"][:5] / 2)
+    with pytest.warns(shrinkcli.ShrinkWarning, match="36 in the reference, 2 here"):
+        assumed = shrinkcli.estimate(matrix, few, group="class", fit_on=bare, method="smyth")
+    assert assumed["shrunk_variance"].median() < small["shrunk_variance"].median() / 2
+
+
+def test_flags_fill_in_only_what_a_reference_lacks(frames):
+    table = shrinkcli.summarize(*frames, group="class")[["gene", "variance", "df"]]
+    bare = table.drop(columns="df")
+
+    def prior_df(*inputs, **options):
+        record = shrinkcli.estimate(*inputs, method="smyth", **options).attrs["record"]
+        return record["analyses"][0]["method"]["hyperparameters"]["prior_df"]
+
+    assert (
+        prior_df(bare, df=2, fit_on=table) == prior_df(bare, df=36, fit_on=bare) == prior_df(table)
+    )
+
+
+def test_dividing_our_own_variances_by_n_gets_a_warning(frames):
+    with pytest.warns(shrinkcli.ShrinkWarning, match="Drop --n"):
+        shrinkcli.estimate(shrinkcli.summarize(*frames, group="class"), n=3)

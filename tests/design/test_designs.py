@@ -62,11 +62,14 @@ def least_squares(y, nuisance, tested):
         ({"formula": "~ site * two", "term": "two:site"}, ["site_q", "two_y"], ["both"]),
         ({"formula": "~ C(batch) + g", "term": "g"}, ["batch_2"], ["g_b", "g_c"]),
         ({"formula": "age"}, [], ["age"]),
+        ({"formula": "~ I(age + 2e9) + two", "term": "two"}, ["age"], ["two_y"]),
+        ({"formula": "~ poly(age, 2) + two", "term": "two"}, ["age", "age2"], ["two_y"]),
     ],
 )
 def test_equals_least_squares_gene_by_gene(matrix, sheet, options, nuisance, tested, missing):
     matrix = matrix.mask(np.random.default_rng(1).random(matrix.shape) < missing)
     x = pd.get_dummies(sheet).astype(float).assign(one=1.0, both=lambda x: x["site_q"] * x["two_y"])
+    x["age2"] = x["age"] ** 2
     parts = x[["one", *nuisance]].to_numpy(), x[tested].to_numpy()
     mean, variance, df, p = np.transpose([least_squares(y, *parts) for y in matrix.to_numpy()])
     result = shrinkcli.test(matrix, sheet, **options, **PLAIN)
@@ -169,6 +172,8 @@ def test_a_level_emptied_by_missing_design_values(matrix, sheet):
         ({"formula": "~ mouse + two", "term": "two"}, r"write C\(mouse\)"),
         ({"formula": "~ site * two", "term": "two"}, "first level"),
         ({"formula": "~ 0 + g"}, "no intercept"),
+        ({"group": "two", "block": "age"}, "give it as --covariate"),
+        ({"formula": "~ g + site + two", "term": "two"}, "1 redundant column"),
         ({"group": "mouse"}, "add --continuous"),
         ({"group": "g", "random": "batch"}, "labels restart"),
     ],
@@ -185,6 +190,9 @@ def test_likely_mistakes_get_a_warning(matrix, sheet, options, message):
         ("one sample of 5", "sample signs flipped", 32),
         ("loop, F-test", "within 'array', on the residuals", 1024),
         ("3 v 3 mice, 2 arrays each", "whole subjects", 20),
+        ("1 v 1, other groups replicated", "permuted, on the residuals", 56),
+        ("dye swap, 5 and 1", "would hardly change", None),
+        ("3 v 3 mice, split plot", "rotation", None),
         ("loop, random arrays", "rotation", None),
     ],
 )

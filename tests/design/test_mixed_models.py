@@ -55,8 +55,8 @@ def test_unbalanced_designs_agree_with_nlme(run_r, tmp_path, name, missing, rand
     assert_allclose(ours["variance"], theirs["variance"], rtol=2e-3)
     assert_allclose(ours["mean"], theirs["mean"], atol=1e-3)
     assert_allclose(ours["residual_component"], theirs["residual"], rtol=2e-3)
-    if random == "mouse":
-        assert_allclose(ours["df"], theirs["df"])
+    if random == "mouse":  # without the covariate, which varies within mice, df count the mice
+        assert_allclose(shrinkcli.summarize(matrix, sheet, **layout.options)["df"], theirs["df"])
 
 
 def test_balanced_nesting_gives_the_analysis_of_variance():

@@ -8,6 +8,7 @@ from benchmarks.designs import LAYOUTS, draw, outcome, two_groups
 from shrinkcli.estimators import registry
 
 QUICK = {"permutations": 40, "mean_method": "none", "log2": False}
+ON_SINGLE_SAMPLES = ("1 v 1, other groups replicated", "dye swap, 5 and 1")
 
 
 def assert_fdr_holds(false_share, true_calls):
@@ -38,6 +39,10 @@ def test_every_design(name, condition):
     layout, genes = LAYOUTS[name], 6000
     matrix, sheet, truth = draw(layout, np.random.default_rng(0), genes, **condition)
     result = shrinkcli.test(matrix, sheet, **QUICK, **layout.options)
+    warned = any("cannot be told from a change" in w for w in result.attrs["record"]["warnings"])
+    assert warned == (name in ("1 v 5", *ON_SINGLE_SAMPLES))
+    if name in ON_SINGLE_SAMPLES and "t_df" in condition:
+        return  # a documented limit: the warning is all that can be given
     rate, false_share, true_calls = outcome(result, truth)
     noise = 2 * np.sqrt(0.05 * 0.95 / result["p_value"].count())
     assert 0.035 - noise <= rate <= 0.06 + noise
