@@ -18,6 +18,7 @@ test: build/dev/ready
 
 # These three rewrite their tables in docs/. docs/architecture.md says what they need.
 bench: build/demo/ready
+	build/demo/bin/python -m compileall -q shrinkcli  # as pip does for an installed copy
 	build/demo/bin/python -m benchmarks.speed $(PARTS)
 
 papers: build/dev/ready
