@@ -35,7 +35,7 @@ FAMILIES = (
     (VARIANCE_MODE_DF, np.log1p(2 / VARIANCE_MODE_DF)),
     (PRECISION_MODE_DF, np.log1p(-2 / PRECISION_MODE_DF)),
 )
-CLEARLY_BETTER = 3.0  # in log-likelihood
+CLEARLY_BETTER = 8.0  # in log-likelihood; more than one chance small variance gives
 CHANCE_GAIN, FEW_GENES = 5.0, 10
 SCORE_STEP = 0.125
 CHUNK = 20_000  # genes at a time, where each needs a number per component
