@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -77,3 +79,13 @@ def take(column: Column, rows: NDArray[np.integer[Any]]) -> Column:
     if isinstance(column, np.ndarray):
         return np.asarray(column[rows])
     return [column[row] for row in rows.tolist()]
+
+
+def stack(parts: Sequence[Columns]) -> Columns:
+    """Tables with the same columns, one below the other."""
+    return {
+        name: np.concatenate([np.asarray(part[name]) for part in parts])
+        if isinstance(first, np.ndarray)
+        else list(chain.from_iterable(part[name] for part in parts))
+        for name, first in parts[0].items()
+    }

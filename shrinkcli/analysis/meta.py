@@ -6,7 +6,6 @@ import os
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
-from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -22,7 +21,7 @@ from shrinkcli.io.gene_table import read_gene_table
 from shrinkcli.log import Log, counted, listing
 from shrinkcli.record import make_record
 from shrinkcli.settings import Analysis, Reading, pick
-from shrinkcli.tables import Columns, GeneTable, Result
+from shrinkcli.tables import Columns, GeneTable, Result, stack
 
 if TYPE_CHECKING:
     from shrinkcli.io.source import Source
@@ -64,7 +63,7 @@ def run_meta(
     recorded = {name: getattr(reading, name) for name in ("column", "n", "df", "sheet")}
     recorded |= {name: getattr(settings, name) for name in ("method", "level", "fdr")}
     record = make_record("meta", recorded | {"hartung_knapp": hartung_knapp}, analyses, log)
-    return Result(_stack(results), record, studies=_stack(pooled_rows))
+    return Result(stack(results), record, studies=stack(pooled_rows))
 
 
 def _read(
@@ -198,12 +197,3 @@ def _labelled(columns: Columns, contrast: str | None) -> Columns:
         return columns
     label: Columns = {"gene": columns["gene"], "contrast": [contrast] * len(columns["gene"])}
     return label | columns
-
-
-def _stack(parts: Sequence[Columns]) -> Columns:
-    return {
-        name: np.concatenate([np.asarray(part[name]) for part in parts])
-        if isinstance(first, np.ndarray)
-        else list(chain.from_iterable(part[name] for part in parts))
-        for name, first in parts[0].items()
-    }

@@ -4,14 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from itertools import chain
 from typing import Any
 
 import numpy as np
 
 from shrinkcli.analysis.problems import Problem
 from shrinkcli.log import Log, counted
-from shrinkcli.tables import Bools, Column, Columns, Experiment, Ints, PriorCurve, take
+from shrinkcli.tables import Bools, Columns, Experiment, Ints, PriorCurve, stack, take
 
 # In output order. A table has those that apply to it.
 COLUMNS = (
@@ -122,10 +121,5 @@ def join(sections: Sequence[Section]) -> Columns:
     if len(sections) == 1:
         return {name: present[name] for name in names}
     order = np.argsort(np.concatenate([section.rows for section in sections]))
-    return {name: take(_stack([s.columns[name] for s in sections]), order) for name in names}
-
-
-def _stack(parts: Sequence[Column]) -> Column:
-    if isinstance(parts[0], np.ndarray):
-        return np.concatenate([np.asarray(part) for part in parts])
-    return list(chain.from_iterable(parts))
+    stacked = stack([section.columns for section in sections])
+    return {name: take(stacked[name], order) for name in names}

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from shrinkcli.design.linear import Residuals
+from shrinkcli.design.linear import Residuals, chunks
 from shrinkcli.design.model import Design, Summary
 from shrinkcli.inference.relabelling import Relabelling, relabelling_for
 from shrinkcli.tables import Bools, Floats, Ints
@@ -69,8 +69,7 @@ class _Totals:
 
 
 def batches(rows: int, genes: int) -> Iterator[slice]:
-    step = max(BATCH_CELLS // genes, 1)
-    return (slice(start, min(start + step, rows)) for start in range(0, rows, step))
+    return chunks(rows, genes, BATCH_CELLS)
 
 
 @dataclass(frozen=True)
