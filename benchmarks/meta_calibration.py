@@ -10,7 +10,7 @@ import numpy as np
 
 from shrinkcli.estimators import registry
 from shrinkcli.estimators.shrinkage import shrink_table
-from shrinkcli.inference.pooling import pool
+from shrinkcli.meta_analysis.combining import pool
 from shrinkcli.simulation.heterogeneity import SimulatedStudies, draw_studies, performance
 
 GENES = 20_000

@@ -47,3 +47,12 @@ def listing(names: Iterable[object], most: int = 6) -> str:
 def counted(number: int, noun: str) -> str:
     """'1 gene', '2,000 genes'."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """' Did you mean ...?', or nothing if no known name is near."""
+    from difflib import get_close_matches
+
+    by_case = {other.lower(): other for other in known}
+    near = get_close_matches(name.lower(), by_case, n=1)
+    return f" Did you mean {by_case[near[0]]!r}?" if near else ""

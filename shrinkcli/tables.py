@@ -32,6 +32,18 @@ class Experiment:
     sheet_name: str
     sheet: dict[str, list[str | None]]  # trimmed text; None is missing
     carried: Columns = field(default_factory=dict)
+    id_column: str | None = None  # the input's name for the column of `genes`
+
+
+@dataclass(frozen=True)
+class SampleOverview:
+    """What the report shows of the samples. Small enough for a shard to carry."""
+
+    names: list[str]
+    sheet: dict[str, list[str | None]]
+    quantiles: Floats  # samples × (5, 25, 50, 75 and 95%)
+    components: Floats  # samples × the first principal components
+    explained: Floats  # each component's share of the variance
 
 
 @dataclass(frozen=True)
@@ -53,6 +65,7 @@ class GeneTable:
     contrast: list[str] | None = None
     study: list[str] | None = None
     carried: Columns = field(default_factory=dict)
+    id_column: str | None = None
 
 
 @dataclass(frozen=True)
@@ -72,6 +85,8 @@ class Result:
     experiment: Experiment | None = None
     priors: dict[str, PriorCurve] = field(default_factory=dict)  # by contrast; "" when none
     studies: Columns | None = None  # for `meta`: gene, study, mean, variance as pooled
+    overview: SampleOverview | None = None  # after `merge`, which has no `experiment`
+    id_column: str | None = None
 
 
 def take(column: Column, rows: NDArray[np.integer[Any]]) -> Column:

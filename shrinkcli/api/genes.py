@@ -2,61 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Literal, TypeAlias
+from typing import TYPE_CHECKING, Any
 
-from shrinkcli.analysis import estimation, testing
-from shrinkcli.analysis.presentation import present
-from shrinkcli.analysis.problems import Inputs
-from shrinkcli.api.bridge import api_log, as_frame, normalised
+from shrinkcli.api.bridge import api_log, as_frame
+from shrinkcli.api.keywords import takes
 from shrinkcli.execution.runner import limited_threads
+from shrinkcli.jobs import estimation, testing
+from shrinkcli.jobs.problems import Inputs
+from shrinkcli.outputs.presentation import present
 from shrinkcli.settings import Analysis, Execution, pick
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from shrinkcli.io.source import Source
-
-Names: TypeAlias = str | Sequence[str] | None
-Contrasts: TypeAlias = tuple[str, str] | Sequence[tuple[str, str]] | None
+    from shrinkcli.formats.source import Source
 
 
+@takes("file", "table", "matrix", "shrinkage", "test", "threads")
 def test(
     data: Source,
     samples: Source | None = None,
     *,
-    group: str | None = None,
-    contrast: Contrasts = None,
     contrasts: Source | None = None,
-    continuous: bool = False,
-    block: Names = None,
-    covariate: Names = None,
-    random: Names = None,
-    formula: str | None = None,
-    term: str | None = None,
-    one_sample: bool = False,
-    unequal_variances: bool = False,
-    log2: bool | None = None,
-    sample_column: str | None = None,
-    prefix: str | None = None,
-    column: Mapping[str, str] | None = None,
-    sheet: str | None = None,
-    exact_text: bool = False,
-    threads: int | None = None,
-    n: float | None = None,
-    df: float | None = None,
-    method: str = Analysis.method,
-    mean_method: str = Analysis.mean_method,
-    trend: bool = False,
-    level: float = Analysis.level,
-    null: Literal["permutation", "model"] = "permutation",
-    permutations: int = Analysis.permutations,
-    pool_quantile: float = Analysis.pool_quantile,
-    seed: int = Analysis.seed,
-    fdr: float = Analysis.fdr,
-    scheduler: str | None = None,
     sort: bool = False,
+    **options: Any,
 ) -> pd.DataFrame:
     """Estimates, F-like statistics, p-values and BH calls, as from `shrinkcli test`.
 
@@ -66,10 +36,8 @@ def test(
 
     >>> shrinkcli.test(matrix, sheet, group="class", contrast=("AML", "ALL"))  # doctest: +SKIP
     """
-    given = normalised(locals())
-    result = testing.run_test(
-        Inputs.of(given), pick(Analysis, given), pick(Execution, given), api_log()
-    )
+    inputs = Inputs.of(options | {"data": data, "samples": samples, "contrasts": contrasts})
+    result = testing.run_test(inputs, pick(Analysis, options), pick(Execution, options), api_log())
     return as_frame(replace(result, columns=present(result.columns, sort, None)))
 
 
@@ -77,68 +45,28 @@ def test(
 test.__test__ = False  # type: ignore[attr-defined]
 
 
+@takes("file", "table", "matrix", "shrinkage", "threads")
 def estimate(
     data: Source,
     samples: Source | None = None,
     *,
-    group: str | None = None,
-    contrast: Contrasts = None,
     contrasts: Source | None = None,
-    continuous: bool = False,
-    block: Names = None,
-    covariate: Names = None,
-    random: Names = None,
-    formula: str | None = None,
-    term: str | None = None,
-    one_sample: bool = False,
-    unequal_variances: bool = False,
-    log2: bool | None = None,
-    sample_column: str | None = None,
-    prefix: str | None = None,
-    column: Mapping[str, str] | None = None,
-    sheet: str | None = None,
-    exact_text: bool = False,
-    threads: int | None = None,
-    n: float | None = None,
-    df: float | None = None,
-    method: str = Analysis.method,
-    mean_method: str = Analysis.mean_method,
-    trend: bool = False,
-    level: float = Analysis.level,
     fit_on: Source | None = None,
+    **options: Any,
 ) -> pd.DataFrame:
     """Shrunk variances, shrunk means and intervals, as from `shrinkcli estimate`. See `test`."""
-    given = normalised(locals())
-    with limited_threads(pick(Execution, given)):
-        result = estimation.estimate(Inputs.of(given), pick(Analysis, given), api_log(), fit_on)
+    inputs = Inputs.of(options | {"data": data, "samples": samples, "contrasts": contrasts})
+    with limited_threads(pick(Execution, options)):
+        result = estimation.estimate(inputs, pick(Analysis, options), api_log(), fit_on)
     return as_frame(result)
 
 
+@takes("file", "matrix", "threads")
 def summarize(
-    data: Source,
-    samples: Source | None = None,
-    *,
-    group: str | None = None,
-    contrast: Contrasts = None,
-    contrasts: Source | None = None,
-    continuous: bool = False,
-    block: Names = None,
-    covariate: Names = None,
-    random: Names = None,
-    formula: str | None = None,
-    term: str | None = None,
-    one_sample: bool = False,
-    unequal_variances: bool = False,
-    log2: bool | None = None,
-    sample_column: str | None = None,
-    prefix: str | None = None,
-    column: Mapping[str, str] | None = None,
-    sheet: str | None = None,
-    exact_text: bool = False,
-    threads: int | None = None,
+    data: Source, samples: Source | None = None, *, contrasts: Source | None = None, **options: Any
 ) -> pd.DataFrame:
     """A matrix's gene table, as from `shrinkcli summarize`. See `test`."""
-    given = normalised(locals())
-    with limited_threads(pick(Execution, given)):
-        result = estimation.summarize(Inputs.of(given), api_log())
+    inputs = Inputs.of(options | {"data": data, "samples": samples, "contrasts": contrasts})
+    with limited_threads(pick(Execution, options)):
+        result = estimation.summarize(inputs, api_log())
     return as_frame(result)

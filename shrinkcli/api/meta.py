@@ -5,41 +5,36 @@ from __future__ import annotations
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from shrinkcli.analysis.presentation import present
 from shrinkcli.api.bridge import api_log, as_frame
+from shrinkcli.api.keywords import takes
 from shrinkcli.errors import DataError, ShrinkWarning, UsageError
 from shrinkcli.estimators import registry
-from shrinkcli.estimators.heterogeneity.problem import Heterogeneity, Problem
-from shrinkcli.estimators.heterogeneity.rules import apply_rule
-from shrinkcli.settings import Analysis
+from shrinkcli.meta_analysis.heterogeneity.problem import Heterogeneity, Problem
+from shrinkcli.meta_analysis.heterogeneity.rules import apply_rule
+from shrinkcli.outputs.presentation import present
 from shrinkcli.tables import Floats
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
     from pandas import DataFrame
 
-    from shrinkcli.io.source import Source
+    from shrinkcli.formats.source import Source
 
 _WIDEST_RATIO = 1e100  # of any y or t² to the smallest t²
 
 
+@takes("level", "fdr", "table", "file")
 def meta(
     data: Source | Sequence[Source] | Mapping[str, Source],
     *,
     method: str = "bayes",
     hartung_knapp: bool = False,
-    level: float = Analysis.level,
-    fdr: float = Analysis.fdr,
-    column: Mapping[str, str] | None = None,
-    n: float | None = None,
-    df: float | None = None,
-    sheet: str | None = None,
-    exact_text: bool = False,
     sort: bool = False,
+    **options: Any,
 ) -> DataFrame:
     """Pool each gene's effect over studies, as `shrinkcli meta` does.
 
@@ -50,7 +45,7 @@ def meta(
     Returns one row per gene: gene, studies, mean, se, tau2, lower, upper, p_value, p_adjusted,
     call and note. The run record is in `.attrs`.
     """
-    from shrinkcli.analysis.meta import run_meta
+    from shrinkcli.meta_analysis.job import run_meta
 
     names: list[str] = []
     if isinstance(data, Mapping):
@@ -61,15 +56,8 @@ def meta(
         sources = [data]
     if not sources:
         raise UsageError("There is nothing to pool: give a long table, or one table per study.")
-    options = {"method": method, "hartung_knapp": hartung_knapp, "level": level, "fdr": fdr}
-    reading = {
-        "column": dict(column or {}),
-        "n": n,
-        "df": df,
-        "sheet": sheet,
-        "exact_text": exact_text,
-    }
-    result = run_meta(sources, options | reading, api_log(), names)
+    options |= {"method": method, "hartung_knapp": hartung_knapp}
+    result = run_meta(sources, options, api_log(), names)
     return as_frame(replace(result, columns=present(result.columns, sort, None)))
 
 

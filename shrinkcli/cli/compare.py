@@ -8,10 +8,14 @@ from typing import Any
 
 import click
 
-from shrinkcli.cli import delivery, options
+from shrinkcli.cli import delivery, options, output_options
 
 
-@click.command("compare", short_help="Rank the estimators, on a scenario or on held-out samples.")
+@click.command(
+    "compare",
+    cls=options.Command,
+    short_help="Rank the estimators, on a scenario or on held-out samples.",
+)
 @click.argument("data", metavar="[MATRIX]", type=options.FILE, required=False)
 @click.option(
     "--scenario",
@@ -44,13 +48,12 @@ from shrinkcli.cli import delivery, options
     metavar="NAME[:KEY=VALUE,...]",
     help="A mean estimator. Repeatable. [default: all]",
 )
-@options.trend
-@options.output
-@options.report
+@options.declared("trend")
+@output_options.output
+@output_options.report
 @options.matrix
-@options.any_file
-@options.seed
-@options.threads
+@options.declared("seed")
+@options.declared("threads")
 @options.messages
 def command(**given: Any) -> None:
     """Rank the estimators and recommend one: against the truth of a scenario, or by how well they
@@ -62,7 +65,7 @@ def command(**given: Any) -> None:
       shrinkcli compare --scenario two-groups:n=5,prior=two-point --method smyth --method npmle
       shrinkcli compare matrix.tsv --samples sheet.tsv --group class --report compare.html
     """
-    from shrinkcli.analysis.problems import Inputs
+    from shrinkcli.jobs.problems import Inputs
     from shrinkcli.settings import Analysis, Execution
     from shrinkcli.simulation import catalogue
     from shrinkcli.simulation.candidates import Request
@@ -89,8 +92,8 @@ def command(**given: Any) -> None:
 
 def _scenario_text(given: dict[str, Any]) -> str | None:
     """The scenario that was asked for, or None for a matrix."""
-    from shrinkcli.analysis.problems import Inputs
     from shrinkcli.errors import UsageError
+    from shrinkcli.jobs.problems import Inputs
     from shrinkcli.settings import Reading
     from shrinkcli.simulation.catalogue import names_scenario
 

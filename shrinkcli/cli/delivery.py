@@ -19,7 +19,7 @@ SIDE_OUTPUTS = ("record", "report", "multiqc")
 
 def start(options: Mapping[str, Any], inputs: Iterable[str | None]) -> Log:
     """Check every output path before any work is done, and open the log on stderr."""
-    from shrinkcli.io.output import check_outputs
+    from shrinkcli.outputs.table import check_outputs
 
     side = [options[name] for name in SIDE_OUTPUTS if options.get(name)]
     check_outputs(options["output"], side, [path for path in inputs if path])
@@ -35,8 +35,8 @@ def stderr_log(quiet: bool) -> Log:
 
 def deliver(result: Result, options: Mapping[str, Any], log: Log) -> None:
     """Write the table and the side outputs. If one cannot be written, none replaces its file."""
-    from shrinkcli.analysis.presentation import present
-    from shrinkcli.io.output import atomic_output, write_table
+    from shrinkcli.outputs.presentation import present
+    from shrinkcli.outputs.table import atomic_output, write_table
 
     columns = present(result.columns, options.get("sort", False), options.get("style"))
     closed_pipe = None
@@ -57,11 +57,11 @@ def deliver(result: Result, options: Mapping[str, Any], log: Log) -> None:
 
 def _render(name: str, result: Result) -> str:
     if name == "report":
-        from shrinkcli.report.page import render_page
+        from shrinkcli.outputs.report.page import render_page
 
         return render_page(result)
     if name == "multiqc":
-        from shrinkcli.report.multiqc import render_multiqc
+        from shrinkcli.outputs.report.multiqc import render_multiqc
 
         return render_multiqc(result)
     return json.dumps(result.record, indent=2, allow_nan=False) + "\n"

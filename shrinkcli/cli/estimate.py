@@ -6,26 +6,27 @@ from typing import Any
 
 import click
 
-from shrinkcli.cli import delivery, options
+from shrinkcli.cli import delivery, options, output_options
 from shrinkcli.settings import Analysis, Execution, pick
 
 
-@click.command("estimate", short_help="Shrunk variances, shrunk means and intervals.")
+@click.command(
+    "estimate", cls=options.Command, short_help="Shrunk variances, shrunk means and intervals."
+)
 @click.argument("data", metavar="INPUT", type=options.FILE)
-@options.output
+@output_options.output
 @options.matrix
-@options.gene_table
-@options.any_file
-@options.shrinkage
-@click.option(
+@options.declared("table", "shrinkage")
+@options.under(
+    "Method",
     "--fit-on",
     type=options.FILE,
     metavar="REFERENCE",
     help="Fit the variance estimator on this gene table, and apply it to INPUT.",
 )
-@options.threads
-@options.report
-@options.multiqc
+@options.declared("threads")
+@output_options.report
+@output_options.multiqc
 @options.messages
 def command(**given: Any) -> None:
     """Shrink the variances and means of INPUT, a gene table or a matrix, with no test.
@@ -36,9 +37,9 @@ def command(**given: Any) -> None:
       zcat genes.tsv.gz | shrinkcli estimate - --method f-ebv | head
       shrinkcli estimate pilot.csv --fit-on large-study.csv --method npmle
     """
-    from shrinkcli.analysis.estimation import estimate
-    from shrinkcli.analysis.problems import Inputs
     from shrinkcli.execution.runner import limited_threads
+    from shrinkcli.jobs.estimation import estimate
+    from shrinkcli.jobs.problems import Inputs
 
     log = delivery.start(
         given, (given[name] for name in ("data", "samples", "contrasts", "fit_on"))

@@ -6,13 +6,13 @@ from typing import Any
 
 import click
 
-from shrinkcli.cli import delivery, options
+from shrinkcli.cli import delivery, options, output_options
 
 
-@click.command("merge", short_help="Join the shards of a job array.")
+@click.command("merge", cls=options.Command, short_help="Join the shards of a job array.")
 @click.argument("paths", metavar="SHARD...", nargs=-1, required=True, type=options.FILE)
-@options.output
-@options.presentation
+@output_options.output
+@output_options.presentation
 @options.messages
 def command(paths: tuple[str, ...], **given: Any) -> None:
     """Join the shards of `test --shard`, in any order, into the result of one run.
@@ -23,7 +23,7 @@ def command(paths: tuple[str, ...], **given: Any) -> None:
       shrinkcli test genes.csv --permutations 100000 --shard 2/2 -o 2.shard
       shrinkcli merge 1.shard 2.shard -o results.tsv
     """
-    from shrinkcli.analysis import shards, testing
+    from shrinkcli.jobs import shards, testing
 
     log = delivery.start(given, paths)
     sections, recorded = shards.combine(paths, log)

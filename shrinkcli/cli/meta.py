@@ -6,25 +6,23 @@ from typing import Any
 
 import click
 
-from shrinkcli.cli import delivery, options
+from shrinkcli.cli import delivery, options, output_options
 
 
-@click.command("meta", short_help="Pool each gene's effect over studies.")
+@click.command("meta", cls=options.Command, short_help="Pool each gene's effect over studies.")
 @click.argument("inputs", nargs=-1, required=True, type=options.FILE, metavar="INPUT...")
-@options.method_option("--method", "heterogeneity", "bayes")
-@click.option(
+@options.method_option("method", "heterogeneity", "bayes", "How the studies' spread is estimated")
+@options.under(
+    "Method",
     "--hartung-knapp",
     is_flag=True,
     help="Test each gene on its own, learning nothing from the others. Far less powerful.",
 )
-@options.level
-@options.fdr
-@options.gene_table
-@options.any_file
-@options.output
-@options.report
-@options.multiqc
-@options.sort
+@options.declared("level", "fdr", "table", "file")
+@output_options.output
+@output_options.report
+@output_options.multiqc
+@output_options.sort
 @click.option(
     "--threads",
     type=click.IntRange(min=1),
@@ -45,7 +43,7 @@ def command(inputs: tuple[str, ...], **given: Any) -> None:
       shrinkcli meta long.csv --column study=cohort --sort --report report.html
       shrinkcli meta trials.tsv --method ml
     """
-    from shrinkcli.analysis.meta import run_meta
+    from shrinkcli.meta_analysis.job import run_meta
 
     log = delivery.start(given, inputs)
     delivery.deliver(run_meta(inputs, given, log), given, log)

@@ -1,13 +1,14 @@
-"""Options that several commands share."""
+"""Click's options, from the declarations in `settings`, and help in groups."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, TypeVar, get_args
 
 import click
 
-from shrinkcli.settings import Analysis
+from shrinkcli import settings
+from shrinkcli.settings.option import Declaration, Heading, flag
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 FILE = click.Path(allow_dash=True, readable=False)  # for completion; the readers do the checking
@@ -39,114 +40,79 @@ def _completer(kind: str) -> Callable[[click.Context, click.Parameter, str], lis
     return complete
 
 
-def method_option(flag: str, kind: str, default: str) -> Callable[[Function], Function]:
+class _Option(click.Option):
+    def __init__(self, *arguments: Any, heading: Heading, **keywords: Any) -> None:
+        super().__init__(*arguments, **keywords)
+        self.heading = heading
+
+
+class Command(click.Command):
+    """Lists its options under their headings."""
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        groups: dict[str, list[tuple[str, str]]] = {name: [] for name in get_args(Heading)}
+        for parameter in self.get_params(ctx):
+            if isinstance(parameter, click.Option) and (row := parameter.get_help_record(ctx)):
+                groups.setdefault(getattr(parameter, "heading", "Options"), []).append(row)
+        for heading, rows in groups.items():
+            if rows:
+                with formatter.section(heading):
+                    formatter.write_dl(rows, col_max=26)
+
+
+def under(heading: Heading, *flags: str, **keywords: Any) -> Callable[[Function], Function]:
+    """An option that only the command line has."""
+    return click.option(*flags, cls=_Option, heading=heading, **keywords)
+
+
+def method_option(name: str, kind: str, default: str, text: str) -> Callable[[Function], Function]:
     from shrinkcli.estimators.registry import BUILT_IN
 
     names = ", ".join(method.name for method in BUILT_IN if method.kind == kind)
-    return click.option(
-        flag,
+    return under(
+        "Method",
+        flag(name),
         default=default,
         show_default=True,
         metavar="NAME[:KEY=VALUE,...]",
         shell_complete=_completer(kind),
-        help=f"The {kind} estimator: {names}. See `shrinkcli methods`.",
+        help=f"{text}: {names}. See `shrinkcli methods`.",
     )
 
 
-def defaulted(flag: str, text: str, **more: Any) -> Callable[[Function], Function]:
-    """An option whose type and default are those of its field in `Analysis`."""
-    default = getattr(Analysis, flag.removeprefix("--").replace("-", "_"))
-    return click.option(flag, default=default, show_default=True, help=text, **more)
+def _from_declaration(name: str, option: Declaration) -> Callable[[Function], Function]:
+    if option.estimator:
+        return method_option(name, option.estimator, option.default, option.help)
+    flags = flag(name) + f"/{flag('no_' + name)}" * option.negatable
+    several = option.repeatable or option.type is dict
+    keywords: dict[str, Any] = {"help": option.help + " Repeatable." * several}
+    if option.type is bool:
+        return under(option.heading, flags, is_flag=True, default=option.default, **keywords)
+    keywords |= {"metavar": option.metavar, "multiple": several, "nargs": 1 + option.pair}
+    if option.type is dict:
+        return under(option.heading, flags, callback=_roles, **keywords)
+    if option.default not in (None, ()):
+        keywords |= {"default": option.default, "show_default": True}
+    kind = click.Choice(option.choices) if option.choices else option.type
+    return under(option.heading, flags, type=kind, **keywords)
 
 
-any_file = bundle(
-    click.option(
-        "--column",
-        multiple=True,
-        metavar="ROLE=NAME",
-        callback=_roles,
-        help="The column of gene, mean, variance, se, sd, df, n, average or study. Repeatable.",
-    ),
-    click.option("--sheet", metavar="NAME", help="The worksheet of an Excel input."),
-    click.option(
-        "--exact-text",
-        is_flag=True,
-        help="Neither add nor remove the ' that keeps spreadsheets from running text as a formula.",
-    ),
-)
+def declared(*wanted: str) -> Callable[[Function], Function]:
+    """The settings with any of these names or scopes."""
+    return bundle(*(_from_declaration(*item) for item in settings.declared(*wanted).items()))
 
-gene_table = bundle(
-    click.option("--n", type=float, metavar="N", help="`variance` is among N replicates."),
-    click.option("--df", type=float, metavar="D", help="Every variance has D degrees of freedom."),
-)
+
+def file_option(heading: Heading, name: str, metavar: str, text: str) -> Callable[[Any], Any]:
+    return under(heading, *name.split(), type=FILE, metavar=metavar, help=text)
+
 
 matrix = bundle(
-    click.option("--samples", type=FILE, metavar="SHEET", help="The sample sheet of a matrix."),
-    click.option("--group", metavar="COLUMN", help="The factor under test."),
-    click.option(
-        "--contrast",
-        nargs=2,
-        multiple=True,
-        metavar="TARGET REFERENCE",
-        help="Two levels of --group: target minus reference. Repeatable.",
-    ),
-    click.option("--contrasts", type=FILE, metavar="FILE", help="An nf-core contrasts file."),
-    click.option("--continuous", is_flag=True, help="--group is numeric: test its slope."),
-    click.option("--block", multiple=True, metavar="COLUMN", help="A fixed factor. Repeatable."),
-    click.option(
-        "--covariate", multiple=True, metavar="COLUMN", help="A numeric nuisance. Repeatable."
-    ),
-    click.option("--random", multiple=True, metavar="COLUMN", help="A random factor. Repeatable."),
-    click.option("--formula", metavar="F", help="A fixed design, such as '~ batch + a * b'."),
-    click.option("--term", metavar="T", help="The term of --formula to test."),
-    click.option("--one-sample", is_flag=True, help="The columns are log ratios: test for 0."),
-    click.option("--unequal-variances", is_flag=True, help="Two groups, each with its variance."),
-    click.option("--log2/--no-log2", default=None, help="Take logs first / do not ask about it."),
-    click.option("--sample-column", metavar="COLUMN", help="The sheet's column of sample names."),
-    click.option(
-        "--prefix", metavar="TEXT", help="Text before the matrix's sample names, or around {}."
-    ),
-)
-
-level = defaulted("--level", "The level of the intervals.", metavar="L")
-fdr = defaulted("--fdr", "The false discovery rate of the calls.", metavar="Q")
-seed = defaulted("--seed", "Seeds the random numbers.", metavar="S")
-trend = click.option("--trend", is_flag=True, help="Shrink toward a curve in average expression.")
-threads = click.option(
-    "--threads", type=int, metavar="N", help="[default: the CPUs this process may use]"
-)
-
-shrinkage = bundle(
-    method_option("--method", "variance", Analysis.method),
-    method_option("--mean-method", "mean", Analysis.mean_method),
-    trend,
-    level,
+    file_option("Input", "--samples", "SHEET", "The sample sheet of a matrix."),
+    declared("file", "matrix"),
+    file_option("Design", "--contrasts", "FILE", "An nf-core contrasts file."),
 )
 
 debug = click.option("--debug", is_flag=True, expose_value=False, help="Show tracebacks.")
 messages = bundle(
     click.option("-q", "--quiet", is_flag=True, help="Print only warnings and errors."), debug
 )
-
-output = bundle(
-    click.option(
-        "-o",
-        "--output",
-        type=FILE,
-        metavar="FILE",
-        help="A .tsv, .csv (either with .gz) or .parquet file. [default: TSV on stdout]",
-    ),
-    click.option("--record", type=FILE, metavar="FILE.json", help="Write the run record."),
-)
-report = click.option("--report", type=FILE, metavar="FILE.html", help="Write an HTML report.")
-multiqc = click.option(
-    "--multiqc", type=FILE, metavar="FILE_mqc.json", help="Write a section for MultiQC."
-)
-sort = click.option("--sort", is_flag=True, help="Order the rows by p-value.")
-style = click.option(
-    "--style",
-    type=click.Choice(["shrinkcli", "limma"]),
-    default="shrinkcli",
-    help="Name the columns as limma does, for downstream tools.",
-)
-presentation = bundle(sort, style, report, multiqc)

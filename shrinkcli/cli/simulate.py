@@ -33,7 +33,7 @@ from shrinkcli.cli import delivery, options
 @click.option(
     "--genes", type=click.IntRange(min=1), metavar="N", help="[default: the scenario's own]"
 )
-@options.seed
+@options.declared("seed")
 @options.messages
 def command(scenario: str | None, **given: Any) -> None:
     """Draw data from SCENARIO, ready for `test`, `estimate` or `meta`, with the truth beside them.

@@ -6,16 +6,17 @@ from typing import Any
 
 import click
 
-from shrinkcli.cli import delivery, options
+from shrinkcli.cli import delivery, options, output_options
 from shrinkcli.settings import Execution, pick
 
 
-@click.command("summarize", short_help="A matrix and its sample sheet to a gene table.")
+@click.command(
+    "summarize", cls=options.Command, short_help="A matrix and its sample sheet to a gene table."
+)
 @click.argument("data", metavar="MATRIX", type=options.FILE)
-@options.output
+@output_options.output
 @options.matrix
-@options.any_file
-@options.threads
+@options.declared("threads")
 @options.messages
 def command(**given: Any) -> None:
     """Fit a design to every gene of MATRIX, and write each one's effect, variance and df.
@@ -25,9 +26,9 @@ def command(**given: Any) -> None:
       shrinkcli summarize matrix.tsv --samples sheet.tsv --group class -o genes.tsv
       shrinkcli summarize matrix.tsv --samples sheet.tsv --group strain --random mouse
     """
-    from shrinkcli.analysis.estimation import summarize
-    from shrinkcli.analysis.problems import Inputs
     from shrinkcli.execution.runner import limited_threads
+    from shrinkcli.jobs.estimation import summarize
+    from shrinkcli.jobs.problems import Inputs
 
     log = delivery.start(given, (given["data"], given["samples"], given["contrasts"]))
     with limited_threads(pick(Execution, given)):

@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from shrinkcli.cli import delivery, options
+from shrinkcli.cli import delivery, options, output_options
 from shrinkcli.errors import UsageError
 from shrinkcli.settings import Analysis, Execution, pick
 
@@ -23,26 +23,17 @@ def _shard(
     return int(index), int(count)
 
 
-@click.command("test", short_help="Estimates, F-like statistics, p-values and BH calls.")
+@click.command(
+    "test", cls=options.Command, short_help="Estimates, F-like statistics, p-values and BH calls."
+)
 @click.argument("data", metavar="INPUT", type=options.FILE)
-@options.output
+@output_options.output
 @options.matrix
-@options.gene_table
-@options.any_file
-@options.shrinkage
-@options.defaulted(
-    "--null", "Where p-values come from.", type=click.Choice(["permutation", "model"])
+@options.declared("table", "shrinkage", "test", "threads")
+@options.under(
+    "Cluster", "--shard", metavar="I/N", callback=_shard, help="Do part I of N, for `merge`."
 )
-@options.defaulted("--permutations", "All are enumerated if there are no more.", metavar="N")
-@options.defaulted(
-    "--pool-quantile", "Genes with a plain F above this quantile stay out of the null.", metavar="Q"
-)
-@options.seed
-@options.fdr
-@options.threads
-@click.option("--shard", metavar="I/N", callback=_shard, help="Do part I of N, for `merge`.")
-@click.option("--scheduler", metavar="ADDRESS_OR_FILE", help="Permute on a Dask cluster.")
-@options.presentation
+@output_options.presentation
 @options.messages
 def command(**given: Any) -> None:
     """Test every gene of INPUT: a gene table, or a matrix with a sample sheet (- is stdin).
@@ -55,8 +46,8 @@ def command(**given: Any) -> None:
       shrinkcli test matrix.tsv --samples sheet.tsv --group treatment --block patient
       shrinkcli test matrix.tsv --samples sheet.tsv --group class --method smyth --null model
     """
-    from shrinkcli.analysis import testing
-    from shrinkcli.analysis.problems import Inputs
+    from shrinkcli.jobs import testing
+    from shrinkcli.jobs.problems import Inputs
 
     inputs, settings = Inputs.of(given), pick(Analysis, given)
     progress = sys.stderr.isatty() and not given["quiet"]
@@ -69,8 +60,8 @@ def command(**given: Any) -> None:
         delivery.deliver(testing.run_test(inputs, settings, execution, log), given, log)
         return
 
-    from shrinkcli.analysis import shards
-    from shrinkcli.io.output import atomic_output, check_outputs
+    from shrinkcli.jobs import shards
+    from shrinkcli.outputs.table import atomic_output, check_outputs
 
     if not given["output"]:
         raise UsageError("--shard needs -o FILE, such as -o part1.shard.")

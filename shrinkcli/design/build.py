@@ -8,9 +8,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from shrinkcli.design.model import Design, indicators, rank
-from shrinkcli.design.sheet import Sheet, suggestion
+from shrinkcli.design.sheet import Sheet
 from shrinkcli.errors import DataError
-from shrinkcli.log import counted, listing
+from shrinkcli.log import counted, listing, suggestion
 from shrinkcli.settings import DesignRequest
 from shrinkcli.tables import Floats, Ints
 

@@ -12,9 +12,9 @@ import pandas as pd
 
 from shrinkcli.design.build import Terms
 from shrinkcli.design.model import indicators, rank
-from shrinkcli.design.sheet import Sheet, suggestion
+from shrinkcli.design.sheet import Sheet
 from shrinkcli.errors import DataError, UsageError
-from shrinkcli.log import counted, listing
+from shrinkcli.log import counted, listing, suggestion
 
 
 def _first_line(error: Exception) -> str:

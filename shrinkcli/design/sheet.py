@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from shrinkcli.errors import DataError
-from shrinkcli.log import Log, counted, listing
+from shrinkcli.log import Log, counted, listing, suggestion
 from shrinkcli.tables import Floats, Ints
 
 
@@ -20,14 +20,6 @@ def as_number(text: str) -> float | None:
         return None
     # Python reads 1_2 as twelve; in a sheet it is a label.
     return number if math.isfinite(number) and "_" not in text else None
-
-
-def suggestion(name: str, known: Iterable[str]) -> str:
-    from difflib import get_close_matches
-
-    by_case = {other.lower(): other for other in known}
-    near = get_close_matches(name.lower(), by_case, n=1)
-    return f" Did you mean {by_case[near[0]]!r}?" if near else ""
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ import numpy as np
 from shrinkcli.design.linear import Matrix, fit_linear
 from shrinkcli.design.model import Design, Summary
 from shrinkcli.estimators.variance.base import log_bias, log_noise
+from shrinkcli.satterthwaite import inverse_df
 from shrinkcli.tables import Floats
 
 LEAST_GENES = 20  # to learn the variance ratio from
@@ -55,7 +56,7 @@ class Groups:
     def corrected(self, summary: Summary) -> Summary:
         """The summary with Satterthwaite's df averaged over the posterior of the ratio."""
         z, mass = np.polynomial.hermite_e.hermegauss(9)
-        inverse = np.average(_inverse_df(self.first_share(z[:, None]), self.df), 0, mass)
+        inverse = np.average(inverse_df(self.first_share(z[:, None]), self.df), 0, mass)
         df = np.where(summary.df > 0, 1 / inverse, summary.df)
         return replace(summary, df=df, textbook=(summary.variance, summary.df))
 
@@ -71,12 +72,6 @@ def fit_welch(values: Matrix, design: Design) -> tuple[Summary, Floats]:
         alone = fit_linear(values[:, members], mean_only, relabel=False)[0]
         parts[group], dfs[group] = alone.variance * alone.factor, alone.df
     total = parts.sum(axis=0)
-    df = 1 / _inverse_df(parts[0] / np.where(total > 0, total, np.nan), dfs)
+    df = 1 / inverse_df(parts[0] / np.where(total > 0, total, np.nan), dfs)
     df = np.nan_to_num(np.where(total == 0, dfs.sum(axis=0), df))
     return replace(pooled, variance=total / pooled.factor, df=df), np.array([parts, dfs])
-
-
-def _inverse_df(first_share: Floats, dfs: Floats) -> Floats:
-    """Satterthwaite's."""
-    first, second = np.where(dfs > 0, dfs, np.nan)
-    return np.asarray(first_share**2 / first + (1 - first_share) ** 2 / second)

@@ -7,6 +7,7 @@ from functools import cache
 from shrinkcli.errors import UsageError
 from shrinkcli.estimators import heterogeneity, mean, variance
 from shrinkcli.estimators.method import Choice, Method
+from shrinkcli.log import suggestion
 
 ENTRY_POINT_GROUP = "shrinkcli.estimators"
 BUILT_IN: tuple[Method, ...] = (*variance.METHODS, *mean.METHODS, *heterogeneity.METHODS)
@@ -55,10 +56,9 @@ def choose(kind: str, text: str) -> Choice:
 
 
 def unknown_method(name: str, kind: str | None) -> str:
-    from difflib import get_close_matches
-
     names = list(dict.fromkeys(method.name for method in methods(kind)))
-    near = [f"Did you mean {match!r}?" for match in get_close_matches(name, names, n=1)]
     what = f"{kind} method" if kind else "method"
     offer = f"Choose from: {', '.join(names)}."
-    return " ".join([f"There is no {what} {name!r}.", *near, offer, *plug_ins()[1]])
+    return " ".join(
+        [f"There is no {what} {name!r}.{suggestion(name, names)}", offer, *plug_ins()[1]]
+    )

@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from shrinkcli.analysis.estimation import Methods
 from shrinkcli.errors import DataError
 from shrinkcli.estimators import registry
 from shrinkcli.estimators.method import Choice
+from shrinkcli.jobs.estimation import Methods
 from shrinkcli.log import Log
 from shrinkcli.settings import Analysis
 

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from shrinkcli.analysis.problems import Inputs, read_designs
 from shrinkcli.design.linear import Matrix, fit_linear
 from shrinkcli.design.model import Design
 from shrinkcli.errors import UsageError
 from shrinkcli.execution.runner import limited_threads
+from shrinkcli.jobs.problems import Inputs, read_designs
 from shrinkcli.log import Log, counted
 from shrinkcli.settings import Execution
 from shrinkcli.simulation import candidates, splitting

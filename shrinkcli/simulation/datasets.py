@@ -7,11 +7,11 @@ from functools import partial
 
 import numpy as np
 
-from shrinkcli.analysis.problems import Problem, fit_design
 from shrinkcli.design.build import build_designs
 from shrinkcli.design.model import Summary
 from shrinkcli.design.sheet import Sheet
 from shrinkcli.inference import schemes
+from shrinkcli.jobs.problems import Problem, fit_design
 from shrinkcli.log import Log
 from shrinkcli.settings import DesignRequest
 from shrinkcli.tables import Bools, Columns, Experiment, Floats

@@ -6,10 +6,10 @@ import shlex
 from contextlib import ExitStack
 
 from shrinkcli.errors import UsageError
-from shrinkcli.io.atomic import is_stream
-from shrinkcli.io.output import EXTENSIONS, atomic_output, check_outputs, write_table
-from shrinkcli.io.text_output import write_text
 from shrinkcli.log import Log, counted
+from shrinkcli.outputs.atomic import is_stream
+from shrinkcli.outputs.table import EXTENSIONS, atomic_output, check_outputs, write_table
+from shrinkcli.outputs.text import write_text
 from shrinkcli.record import make_record
 from shrinkcli.simulation.catalogue import Scenario
 from shrinkcli.simulation.datasets import SimulatedMatrix

@@ -13,11 +13,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from shrinkcli.estimators.heterogeneity.problem import Problem
-from shrinkcli.estimators.heterogeneity.rules import apply_rule
 from shrinkcli.estimators.method import Choice
 from shrinkcli.inference.multiplicity import benjamini_hochberg
-from shrinkcli.inference.pooling import pool
+from shrinkcli.meta_analysis.combining import pool
+from shrinkcli.meta_analysis.heterogeneity.problem import Problem
+from shrinkcli.meta_analysis.heterogeneity.rules import apply_rule
 from shrinkcli.tables import Columns, Floats
 
 # Rukhin (2014), section 5: the t² of Figures 1 and 2, by n, and the τ² along their axis.

@@ -8,12 +8,12 @@ from functools import cache, partial
 
 import numpy as np
 
-from shrinkcli.analysis.estimation import Methods
-from shrinkcli.analysis.problems import Problem
-from shrinkcli.analysis.testing import conclude_section, observe_problem
 from shrinkcli.estimators.mean_shrinkage import shrink_means
 from shrinkcli.estimators.shrinkage import Shrinkage
 from shrinkcli.inference.kernel import Kernel
+from shrinkcli.jobs.estimation import Methods
+from shrinkcli.jobs.problems import Problem
+from shrinkcli.jobs.testing import conclude_section, observe_problem
 from shrinkcli.log import Log
 from shrinkcli.settings import Analysis
 from shrinkcli.simulation import measures

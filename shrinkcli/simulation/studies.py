@@ -8,8 +8,8 @@ import numpy as np
 
 from shrinkcli.errors import DataError
 from shrinkcli.estimators.heterogeneity import FLAT_PRIOR_RULES
-from shrinkcli.estimators.heterogeneity.problem import Problem
 from shrinkcli.estimators.method import Choice
+from shrinkcli.meta_analysis.heterogeneity.problem import Problem
 from shrinkcli.simulation import heterogeneity
 from shrinkcli.simulation.catalogue import parse_t2
 from shrinkcli.simulation.measures import Scores, once

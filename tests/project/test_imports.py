@@ -8,24 +8,38 @@ import pytest
 import shrinkcli
 
 PACKAGE = Path(shrinkcli.__file__).parent
-BASE = {"_version", "errors", "log", "tables", "settings", "record", "process", "special"}
+BASE = {
+    "_version",
+    "errors",
+    "log",
+    "tables",
+    "settings",
+    "record",
+    "process",
+    "special",
+    "satterthwaite",
+}
 # What each part may import besides itself and BASE. Data go one way, and so do imports.
+STAGES = {"formats", "inputs", "preparation", "estimators", "design", "inference", "execution"}
 ALLOWED = {
-    "io": set(),
-    "report": set(),
+    "formats": set(),
+    "inputs": {"formats"},
+    "outputs": {"formats"},
     "estimators": set(),
     "plugin": {"estimators"},
     "design": {"estimators"},
+    "preparation": {"design"},
     "inference": {"estimators", "design"},
     "execution": {"inference"},
-    "analysis": {"io", "estimators", "design", "inference", "execution"},
-    "simulation": {"io", "estimators", "design", "inference", "execution", "analysis"},
-    "api": {"io", "estimators", "execution", "analysis"},
-    "cli": {"io", "report", "estimators", "execution", "analysis", "simulation"},
+    "meta_analysis": {"formats", "inputs", "estimators", "inference"},
+    "jobs": STAGES,
+    "simulation": {*STAGES, "outputs", "jobs", "meta_analysis"},
+    "api": {"formats", "outputs", "estimators", "execution", "jobs", "meta_analysis"},
+    "cli": {"outputs", "estimators", "execution", "jobs", "meta_analysis", "simulation"},
     "__init__": {"api"},
     "__main__": {"cli"},
 } | {name: set() for name in BASE}
-ARRAYS_ONLY = {"estimators", "design", "inference"}
+ARRAYS_ONLY = {"preparation", "estimators", "design", "inference"}
 
 
 def imported(path):

@@ -13,7 +13,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from shrinkcli import record
-from shrinkcli.analysis import shards
+from shrinkcli.jobs import shards
 
 STORED = Path(__file__).with_name("stored")
 

@@ -1,1 +1,0 @@
-"""The commands' jobs, from input to result, free of the command line."""

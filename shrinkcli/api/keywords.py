@@ -1,0 +1,91 @@
+"""Python keywords from the declarations in `settings`, checked as the command line checks them."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable, Mapping
+from functools import wraps
+from numbers import Real
+from typing import Any, TypeVar, cast
+
+import numpy as np
+
+from shrinkcli import settings
+from shrinkcli.errors import UsageError
+from shrinkcli.settings.option import Declaration
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def takes(*wanted: str) -> Callable[[Function], Function]:
+    """Fill a function's `**options` with these settings, and show them in its signature."""
+    declared = settings.declared(*wanted)
+
+    def decorate(function: Function) -> Function:
+        own = inspect.signature(function)
+        added = [
+            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=_default(option))
+            for name, option in declared.items()
+        ]
+        signature = own.replace(parameters=[*own.parameters.values()][:-1] + added)
+
+        @wraps(function)
+        def call(*arguments: Any, **keywords: Any) -> Any:
+            given = signature.bind(*arguments, **keywords).arguments
+            for name, option in declared.items():
+                given[name] = _checked(name, option, given.get(name, _default(option)))
+            return function(**given)
+
+        call.__signature__ = signature  # type: ignore[attr-defined]
+        return cast(Function, call)
+
+    return decorate
+
+
+def _default(option: Declaration) -> Any:
+    return None if option.repeatable else option.default
+
+
+def _checked(name: str, option: Declaration, value: Any) -> Any:
+    """Where several values are allowed, one may stand alone."""
+    if option.type is dict:
+        try:
+            return dict(value or {})
+        except (TypeError, ValueError):
+            raise _refusal(name, "a dict, such as {'mean': 'logFC'}", value) from None
+    if not option.repeatable:
+        return None if value is None and option.default is None else _one(name, option, value)
+    if value is None or (isinstance(value, str | list | tuple) and not value):
+        return ()
+    if hasattr(value, "to_frame") and getattr(value, "name", None) and hasattr(value, "index"):
+        raise _refusal(name, "names, not the sheet's column itself", value)
+    several = hasattr(value, "__iter__") and not isinstance(value, str | bytes | Mapping)
+    items = list(value) if several else [value]
+    if not option.pair:
+        return tuple(_one(name, option, item) for item in items)
+    pairs = items if all(isinstance(item, list | tuple) for item in items) else [items]
+    if any(len(pair) != 2 for pair in pairs):
+        what = str(option.metavar).lower().replace(" ", ", ")
+        raise UsageError(f"{name} takes ({what}), or a list of such pairs.")
+    return tuple((str(first), str(second)) for first, second in pairs)
+
+
+def _one(name: str, option: Declaration, value: Any) -> Any:
+    if option.type is bool:
+        if value is None or (isinstance(value, Real | np.bool_) and value in (0, 1)):
+            return bool(value)
+        raise _refusal(name, "True or False", value)
+    if option.type is str:
+        if isinstance(value, str | Real):  # a DataFrame's columns may be numbered
+            return str(value)
+        raise _refusal(name, "a name as text", value)
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise _refusal(name, "a number", value)
+    if option.type is int and not float(value).is_integer():
+        raise _refusal(name, "a whole number", value)
+    return option.type(value)
+
+
+def _refusal(name: str, wanted: str, value: Any) -> UsageError:
+    shown = repr(value) if isinstance(value, str | Real | None) else f"a {type(value).__name__}"
+    return UsageError(f"{name} takes {wanted}, not {shown}.")

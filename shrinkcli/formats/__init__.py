@@ -1,0 +1,1 @@
+"""Bytes to a grid of cells: a module for each format, and their registry. Knows no genes."""

@@ -1,0 +1,151 @@
+"""Delimited text. Arrow reads regular files; the csv module reads the rest and explains faults."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import cached_property
+from itertools import islice
+
+import pyarrow as pa
+from pyarrow import csv
+
+from shrinkcli.errors import DataError
+from shrinkcli.formats import compute, limits
+from shrinkcli.formats.arrow import native_reader
+from shrinkcli.formats.compute import Cells
+from shrinkcli.formats.dialect import BLANKS, Layout, Record, find_layout, lines_of, records
+from shrinkcli.formats.grid import Grid
+from shrinkcli.formats.header import columns_of, drop_blank_rows, extent, fit_header, is_comment
+from shrinkcli.log import Log, counted
+
+BLOCK_BYTES = 2 << 20
+BLOCK_BYTES_PER_COLUMN = 2048  # each block costs a fixed time per column
+BATCH_CELLS = 1_000_000
+
+
+def read_delimited(name: str, data: bytes, log: Log, lines_above: int | None = None) -> Grid:
+    """With `lines_above`, `data` is the table within a larger file, and starts at its header."""
+    layout = find_layout(name, data, header_is_first=lines_above is not None)
+    limits.check_shape(name, 1, layout.width)
+    body = _Body(name, data, layout, lines_above or 0)
+    columns = body.read_regular() or body.read_irregular(log)
+    header, columns = fit_header(name, layout.header.cells, drop_blank_rows(columns))
+    if layout.titles:
+        log.info(
+            f"{name}: the header is on line {layout.header.first_line}; those above are titles."
+        )
+    rows = len(columns[0]) if columns else 0
+    return Grid(
+        name, header, rows, columns.__getitem__, line_of=body.line_of, delimiter=layout.delimiter
+    )
+
+
+class _Body:
+    """The rows below the header."""
+
+    def __init__(self, name: str, data: bytes, layout: Layout, lines_above: int) -> None:
+        self.name, self.data, self.layout = name, data, layout
+        self.lines_above = lines_above + layout.header.last_line
+        self.names = extent(layout.header.cells)
+        self.quoted = True
+
+    def read_regular(self) -> list[Cells] | None:
+        data, delimiter, width = self.data, self.layout.delimiter, self.layout.width
+        start = sum(len(s.encode()) for s in islice(lines_of(data), self.layout.header.last_line))
+        if delimiter == BLANKS:
+            delimiter = " "
+            if any(data.find(s, start - 1) >= 0 for s in (b"  ", b"\t", b"\n ", b" \n", b" \r")):
+                return None
+        has_quotes = data.find(b'"', start) >= 0
+        if has_quotes and data.find(f'{delimiter} "'.encode(), start) >= 0:
+            return None
+        names = [str(column) for column in range(width)]
+        try:
+            table = csv.read_csv(
+                native_reader(data, start),
+                csv.ReadOptions(
+                    column_names=names, block_size=max(BLOCK_BYTES, BLOCK_BYTES_PER_COLUMN * width)
+                ),
+                csv.ParseOptions(delimiter=delimiter, newlines_in_values=has_quotes),
+                csv.ConvertOptions(
+                    column_types=dict.fromkeys(names, pa.string()), check_utf8=False
+                ),
+            )
+        except pa.ArrowInvalid:
+            return None
+        columns: list[Cells] = table.columns
+        # Fewer rows than lines: perhaps a stray quote has swallowed some.
+        suspects = columns if has_quotes and table.num_rows < self._count_lines(start) else []
+        if any(compute.count(compute.matches(cells, r"[\r\n]")) for cells in suspects):
+            return None
+        return columns
+
+    def _count_lines(self, start: int) -> int:
+        ends = max(self.data.count(end, start) for end in (b"\n", b"\r"))
+        return ends + (not self.data.endswith((b"\n", b"\r")))
+
+    def read_irregular(self, log: Log) -> list[Cells]:
+        try:
+            return self._read_rows(log)
+        except DataError as error:
+            if self.layout.delimiter != "\t" or b'"' not in self.data:
+                raise
+            self.quoted = False  # many programs write tabs and never quote
+            try:
+                return self._read_rows(log)
+            except DataError:
+                raise error from None
+
+    def _read_rows(self, log: Log) -> list[Cells]:
+        width, comments = self.layout.width, 0
+        batches: list[list[Cells]] = []
+        rows: list[list[str]] = []
+        for record in self._records():
+            if self._is_comment(record):
+                comments += 1
+                continue
+            self._check(record)
+            rows.append(record.cells[:width] + [""] * (width - len(record.cells)))
+            if len(rows) * width >= BATCH_CELLS:
+                batches.append(columns_of(rows, width))
+                rows = []
+        batches.append(columns_of(rows, width))
+        if comments:
+            log.info(f"{self.name}: skipped {counted(comments, 'comment line')} among the rows.")
+        return [pa.chunked_array(chunks) for chunks in zip(*batches, strict=True)]
+
+    def _records(self) -> Iterator[Record]:
+        lines = islice(lines_of(self.data), self.layout.header.last_line, None)
+        return records(lines, self.layout.delimiter, self.quoted)
+
+    def _is_comment(self, record: Record) -> bool:
+        return is_comment(record.cells) and len(record.cells) != self.layout.width
+
+    def _check(self, record: Record) -> None:
+        cells, width = record.cells, self.layout.width
+        place = f"{self.name}, line {self.lines_above + record.first_line}"
+        if record.last_line > record.first_line:
+            mark = " " if self.layout.delimiter == BLANKS else self.layout.delimiter
+            if len(cells) != width or any(
+                cell.count(mark) >= width - 1 and cell.splitlines()[1:] for cell in cells
+            ):
+                raise DataError(
+                    f'{place}: a quote (") opens and does not close on that line, so it swallows '
+                    "the rows below. Remove it, or close it."
+                )
+        needed = self.names + (width > len(self.layout.header.cells) and self._has_row_names)
+        if len(cells) < needed or (len(cells) > width and extent(cells) > width):
+            raise DataError(
+                f"{place}: ragged row {cells[0][:40]!r} has {counted(len(cells), 'field')} where "
+                f"{width} are expected. Write NA for missing values and quote text that holds the "
+                "delimiter; if this is the last line, the file may be truncated."
+            )
+
+    @cached_property
+    def _has_row_names(self) -> bool:
+        return any(extent(record.cells) > self.names for record in islice(self._records(), 1000))
+
+    def line_of(self, row: int) -> int:
+        kept = (record for record in self._records() if not self._is_comment(record))
+        record = next(islice(kept, row, None), None)
+        return self.lines_above + (record.first_line if record else row + 1)

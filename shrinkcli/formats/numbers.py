@@ -1,0 +1,213 @@
+"""From cells to numbers: missing values, decimal commas, and errors that name the cell."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from shrinkcli.errors import DataError
+from shrinkcli.formats import compute
+from shrinkcli.formats.arrow import (
+    as_text,
+    copy_numbers,
+    is_numeric,
+    text_cells,
+    text_scalar,
+    to_mask,
+)
+from shrinkcli.formats.compute import Cells
+from shrinkcli.formats.grid import Grid
+from shrinkcli.log import Log
+
+NOT_AVAILABLE = frozenset(("", "na", "n/a", "nan", "#n/a", "<na>"))
+MISSING = NOT_AVAILABLE | {
+    *("null", "none", "filtered", "#num!", "#div/0!", "-nan"),
+    *(sign + word for sign in ("", "+", "-") for word in ("inf", "infinity")),
+}
+_EXPONENT = r"([eE][-+]?\d+)?"
+PLAIN = rf"^[-+]?(\d+\.?\d*|\.\d+){_EXPONENT}$"
+WITH_COMMA = rf"^[-+]?\d*,\d+{_EXPONENT}$"
+_COMMA_GROUPS = r"^[-+]?[1-9]\d{0,2}(,\d{3})+"
+_POINT_GROUPS = r"^[-+]?[1-9]\d{0,2}(\.\d{3})+"
+_SPACE = "[ \u00a0\u202f'’]"
+_SPACE_GROUPS = rf"^[-+]?[1-9]\d{{0,2}}({_SPACE}\d{{3}})+([.,]\d+)?$"
+_ANY_NUMBER = re.compile(rf"[-+−]?[.,]?\d[\d.,]*{_EXPONENT}")
+_MISSING_CELLS = text_cells(sorted(MISSING))
+_NULL = text_scalar(None)
+PROBED_ROWS = 1000
+ROWS_WORTH_THREADS = 5000
+
+
+def looks_like_number(cell: str) -> bool:
+    return _ANY_NUMBER.fullmatch(cell) is not None
+
+
+def holds_numbers(grid: Grid, column: int) -> bool:
+    """Whether most values are numbers, so that one typo does not make a column an annotation."""
+    if grid.types and pa.types.is_floating(grid.types[column]):
+        return True
+    cells = grid.cells(column)
+    if is_numeric(cells) or _parsed(cells.slice(0, PROBED_ROWS)) is not None:
+        return True
+    present = compute.call("drop_null", _tidy(as_text(cells))).slice(0, PROBED_ROWS)
+    numbers = compute.count(compute.matches(present, f"^{_ANY_NUMBER.pattern}$"))
+    return 2 * numbers >= len(present)
+
+
+def read_numbers(grid: Grid, columns: Sequence[int], log: Log) -> NDArray[np.floating[Any]]:
+    """Rows × columns in Fortran order, filled a column at a time. Infinite values are missing."""
+    single = grid.types and all(grid.types[column] == pa.float32() for column in columns)
+    values = np.empty((grid.rows, len(columns)), np.float32 if single else np.float64, order="F")
+
+    def fill(position: int) -> Cells | None:
+        return _fill(grid, columns[position], values[:, position])
+
+    positions = range(len(columns))
+    if grid.types is None and grid.rows >= ROWS_WORTH_THREADS and pa.cpu_count() > 1:
+        from concurrent.futures import ThreadPoolExecutor
+
+        with ThreadPoolExecutor(pa.cpu_count()) as pool:
+            unparsed = list(pool.map(fill, positions))
+    else:
+        unparsed = list(map(fill, positions))
+    if unusual := {at: cells for at, cells in enumerate(unparsed) if cells is not None}:
+        marks = _marks(grid, columns, unusual, log)
+        for position, cells in unusual.items():
+            copy_numbers(_localised(grid, columns[position], cells, marks), values[:, position])
+    for vector in values.T:
+        vector[np.isinf(vector)] = np.nan
+    return values
+
+
+def _fill(grid: Grid, column: int, out: NDArray[np.floating[Any]]) -> Cells | None:
+    """Copy plain numbers to `out`, or else return the column's text for a closer look."""
+    cells = grid.cells(column)
+    numbers = cells if is_numeric(cells) else _parsed(cells)
+    if numbers is None:
+        cells = _tidy(as_text(cells))
+        numbers = _parsed(cells)
+    if numbers is None:
+        return _without_typography(cells)
+    if grid.delimiter == ";":
+        _refuse_points_for_thousands(grid, column, cells)
+    copy_numbers(numbers, out)
+    return None
+
+
+def count_missing(values: NDArray[np.floating[Any]]) -> int:
+    return sum(int(np.count_nonzero(np.isnan(vector))) for vector in values.T)
+
+
+def _parsed(cells: Cells) -> Cells | None:
+    if pa.types.is_boolean(cells.type):
+        return None
+    try:
+        return compute.cast(cells, pa.float64())
+    except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
+        return None
+
+
+def _tidy(cells: Cells) -> Cells:
+    cells = compute.trim(cells)
+    missing = compute.is_in(compute.call("ascii_lower", cells), _MISSING_CELLS)
+    return compute.call("if_else", missing, _NULL, cells)
+
+
+def _refuse_points_for_thousands(grid: Grid, column: int, cells: Cells) -> None:
+    """Where semicolons delimit, 1.234 beside 987 is more likely a thousand than a one."""
+    if _first_row(cells, r"\.", unless=_POINT_GROUPS + "$") is not None:
+        return
+    row = _first_row(cells, r"\.")
+    if row is not None and _first_row(cells, r"^\d{3}$") is not None:
+        raise DataError(
+            f"{grid.place(row, column)}: the point in {_cell(grid, row, column)!r} could mark "
+            "decimals or thousands. Save the file with tabs and no thousands separators."
+        )
+
+
+def _without_typography(cells: Cells) -> Cells:
+    """Undo the minus sign and the thin spaces between thousands of typeset tables."""
+    cells = compute.replace_literal(cells, "−", "-")
+    spaced = compute.matches(cells, _SPACE_GROUPS)
+    if not compute.count(spaced):
+        return cells
+    return compute.call("if_else", spaced, compute.replace(cells, _SPACE, ""), cells)
+
+
+def _marks(grid: Grid, columns: Sequence[int], unusual: dict[int, Cells], log: Log) -> str:
+    """The decimal mark, then the thousands mark if there is one. One pair holds for a file."""
+
+    def first(pattern: str, unless: str | None = None) -> tuple[int, int] | None:
+        for position, cells in unusual.items():
+            if (row := _first_row(cells, pattern, unless)) is not None:
+                return row, columns[position]
+        return None
+
+    if first(rf"{_COMMA_GROUPS}(\.\d+|,\d{{3}})$"):
+        return ".,"
+    comma_is_decimal = first(WITH_COMMA, unless=_COMMA_GROUPS + "$")
+    marks = ",." if first(rf"{_POINT_GROUPS},\d+$") else ","
+    doubtful = first(WITH_COMMA)
+    if marks == "," and not doubtful:
+        return "."
+    # A point in a column that parsed as it stood would otherwise go unseen.
+    for position, column in enumerate(columns):
+        if grid.types and not pa.types.is_string(grid.types[column]):
+            continue
+        cells = unusual[position] if position in unusual else _tidy(grid.cells(column))
+        grouped = _POINT_GROUPS + r"(,\d+)?$" if marks == ",." else None
+        if (row := _first_row(cells, r"^[-+]?\d*\.\d", grouped)) is not None:
+            where = doubtful or first(",")
+            assert where is not None
+            raise DataError(
+                f"{grid.place(*where)}: {_cell(grid, *where)!r} has a comma, but row {row + 1} of "
+                f"{grid.label(column)!r} has a point ({_cell(grid, row, column)!r}). "
+                "Save the file with one decimal mark and no thousands separators."
+            )
+        if marks == ",." and _first_row(cells, r"\.") is not None:
+            unusual[position] = cells
+    if doubtful and marks == "," and not comma_is_decimal and grid.delimiter != ";":
+        problem = (
+            f"{grid.place(*doubtful)}: the comma in {_cell(grid, *doubtful)!r} "
+            "could mark decimals or thousands"
+        )
+        remedy = "the file with decimal points and no thousands separators."
+        if first(r"^[-+]?\d+$"):
+            raise DataError(f"{problem}. Save {remedy}")
+        log.warn(f"{problem}; it was read as a decimal comma. If that is wrong, save {remedy}")
+    return marks
+
+
+def _localised(grid: Grid, column: int, cells: Cells, marks: str) -> Cells:
+    if len(marks) == 2:
+        groups = _COMMA_GROUPS + r"(\.\d*)?$" if marks[1] == "," else _POINT_GROUPS + r"(,\d*)?$"
+        bare = compute.replace_literal(cells, marks[1], "")
+        cells = compute.call("if_else", compute.matches(cells, groups), bare, cells)
+    if marks[0] == ",":
+        cells = compute.replace_literal(cells, ",", ".")
+    numbers = _parsed(cells)
+    if numbers is None:
+        numbers = _parsed(compute.replace(cells, r"^\+([\d.])", r"\1"))
+    if numbers is None:
+        row = _first_row(cells, "", unless=PLAIN) or 0
+        raise DataError(
+            f"{grid.place(row, column)}: {_cell(grid, row, column)[:80]!r} is not a number. "
+            "Correct it, or write NA if it is missing."
+        )
+    return numbers
+
+
+def _first_row(cells: Cells, pattern: str, unless: str | None = None) -> int | None:
+    found = to_mask(compute.matches(cells, pattern))
+    if unless and found.any():
+        found &= ~to_mask(compute.matches(cells, unless))
+    return int(found.argmax()) if found.any() else None
+
+
+def _cell(grid: Grid, row: int, column: int) -> str:
+    return str(as_text(grid.cells(column).slice(row, 1))[0].as_py()).strip()

@@ -1,0 +1,34 @@
+"""The leading ' that keeps a spreadsheet from running a text cell as a formula."""
+
+from __future__ import annotations
+
+from shrinkcli.formats import compute
+from shrinkcli.formats.compute import Cells
+
+# Text that already starts with ' gets another, so that undoing is exact.
+FORMULA = r"^'*\s*[-=+@]"
+# Signed numbers, and placeholders such as --- or +, which hold nothing to run.
+HARMLESS = r"(?i)^'*\s*([-+]([.,]?\d[\d.,]*(e[-+]?\d+)?%?|inf|nan)|[-=+@/.\s]*)\s*$"
+
+
+def guard(cells: Cells) -> tuple[Cells, int]:
+    """The cells made safe, and how many were changed."""
+    risky = _risky(cells, FORMULA)
+    if risky is None:
+        return cells, 0
+    guarded = compute.replace(cells, r"(?s)^(.+)$", r"'\1")
+    return compute.call("if_else", risky, guarded, cells), compute.count(risky)
+
+
+def unguard(cells: Cells) -> Cells:
+    guarded = _risky(cells, FORMULA.replace("'*", "'+"))
+    if guarded is None:
+        return cells
+    return compute.call("if_else", guarded, compute.replace(cells, r"(?s)^'(.*)$", r"\1"), cells)
+
+
+def _risky(cells: Cells, pattern: str) -> Cells | None:
+    found = compute.matches(cells, pattern)
+    if not compute.count(found):
+        return None
+    return compute.call("and_not", found, compute.matches(cells, HARMLESS))

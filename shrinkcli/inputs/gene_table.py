@@ -1,0 +1,281 @@
+"""Gene tables: one row per gene, with a mean, its variance and that variance's df."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from shrinkcli.errors import DataError, UsageError
+from shrinkcli.formats import spellings
+from shrinkcli.formats.grid import Grid
+from shrinkcli.formats.numbers import count_missing, holds_numbers, read_numbers
+from shrinkcli.formats.registry import read_grid
+from shrinkcli.formats.source import Source
+from shrinkcli.inputs import moderated
+from shrinkcli.inputs.identifiers import (
+    id_column,
+    named_id_column,
+    other_columns,
+    read_ids,
+    warn_about_ids,
+)
+from shrinkcli.inputs.moments import one_group, two_groups
+from shrinkcli.inputs.roles import SPREADS, Roles
+from shrinkcli.log import Log, counted, listing
+from shrinkcli.settings import Reading
+from shrinkcli.tables import LARGEST_VALUE, Columns, Floats, GeneTable
+
+TEXT_ROLES = ("gene", "contrast", "study")
+SIGNED_ROLES = ("mean", "mean_1", "mean_2", "average")
+
+
+def read_gene_table(
+    source: Source,
+    reading: Reading,
+    log: Log,
+    *,
+    for_meta: bool = False,
+    is_reference: bool = False,
+) -> GeneTable:
+    """`variance` comes back as the variance of the mean, whatever the table gave.
+
+    The options describe the main input, so for a reference they only fill in what it lacks.
+    """
+    grid = read_grid(source, replace(reading, sheet=None) if is_reference else reading, log)
+    if is_reference:
+        reading = _for_reference(grid, reading, log)
+    roles = Roles(grid, reading, log)
+    _check_unmoderated(roles, log)
+    side_by_side = _is_side_by_side(roles)
+    if side_by_side:
+        _claim_two_groups(roles, reading)
+    else:
+        _claim_one_group(roles, reading, for_meta)
+    for role in ("average", "contrast", *(("study", "shrunk_variance") if for_meta else ())):
+        roles.claim(role)
+    genes = _genes(roles, for_meta)
+    numbers, missing = _numbers(roles, reading, log)
+    moments = two_groups(numbers, reading.unequal_variances) if side_by_side else one_group(numbers)
+    if reading.df is not None:
+        moments = replace(moments, df=np.full(grid.rows, float(reading.df)), groups=None)
+    contrast, study = (
+        grid.text(roles.used[r]) if r in roles.used else None for r in TEXT_ROLES[1:]
+    )
+
+    details = [roles.renamed(), counted(missing, "missing value") if missing else ""]
+    detail = "; ".join(filter(None, details))
+    size = counted(grid.rows, "row" if for_meta or contrast else "gene")
+    log.info(f"Read {size} from {grid.name}{f' ({detail})' if detail else ''}.")
+    _say_reading(roles, reading, log, for_meta)
+    if genes is not None:
+        warn_about_ids(grid.name, genes, log, within=contrast, repeats=not for_meta)
+    return GeneTable(
+        grid.name,
+        genes,
+        moments.mean,
+        moments.variance,
+        moments.df,
+        variance_factor=moments.variance_factor,
+        groups=moments.groups,
+        mean_square=numbers.get("mean_square"),
+        df_effect=numbers.get("df_effect"),
+        average=numbers.get("average"),
+        shrunk_variance=numbers.get("shrunk_variance"),
+        contrast=contrast,
+        study=study,
+        carried=_carried(roles),
+    )
+
+
+def _for_reference(grid: Grid, reading: Reading, log: Log) -> Reading:
+    named = {role: name for role, name in reading.column.items() if name in grid.header}
+    roles = Roles(grid, Reading(column=named), log)
+    if any(role in named or roles.candidates(role) for role in ("n", "df", "n_1")):
+        reading = replace(reading, n=None, df=None)
+    unequal = reading.unequal_variances and _is_side_by_side(roles)
+    return replace(reading, column=named, unequal_variances=unequal)
+
+
+def _check_unmoderated(roles: Roles, log: Log) -> None:
+    """Our own `--style limma` output has limma's names too, but beside the raw variance."""
+    tool = moderated.moderating_tool(roles.grid)
+    if tool is None:
+        return
+    if any(role in roles.named for role in SPREADS):
+        log.warn(
+            f"{roles.grid.name} looks like a result table of {tool}, whose standard errors are "
+            "already moderated. Make sure that --column names an unmoderated one."
+        )
+    elif not any(map(roles.candidates, ("variance", "sd", "variance_1", "sd_1"))):
+        moderated.refuse_result_table(roles.grid)
+
+
+def _is_side_by_side(roles: Roles) -> bool:
+    if any(role.endswith(("_1", "_2")) for role in roles.named):
+        return True
+    paired = all(roles.candidates("mean" + g) and roles.spread(g) for g in ("_1", "_2"))
+    return paired and roles.spread() is None
+
+
+def _claim_two_groups(roles: Roles, reading: Reading) -> None:
+    for group in ("_1", "_2"):
+        for role in ("mean" + group, roles.spread(group) or "variance" + group):
+            if roles.claim(role) is None:
+                raise _absent(roles.grid, role, f"Name it with --column {role}=NAME.")
+        has_n = roles.claim("n" + group) is not None or reading.n is not None or "n" in roles.used
+        if not has_n and roles.claim("n") is None:
+            remedy = f"Name it with --column n{group}=NAME, or give both groups' size with --n."
+            raise _absent(roles.grid, "n" + group, remedy)
+
+
+def _claim_one_group(roles: Roles, reading: Reading, for_meta: bool) -> None:
+    grid, spread = roles.grid, roles.spread()
+    if spread is None:
+        raise _no_variance(grid, for_meta)
+    column = roles.claim(spread)
+    for role in ("mean", "df", "variance_factor", "mean_square", "df_effect"):
+        roles.claim(role)
+    # metafor's `vi` is the variance of the effect, whatever sample size stands beside it.
+    if column is None or spellings.key(grid.header[column]) != "vi" or "n" in roles.named:
+        roles.claim("n")
+    has_n = "n" in roles.used or reading.n is not None
+    if spread == "sd" and not has_n:
+        raise DataError(
+            f"{grid.name} gives a standard deviation but no column 'n'. Give the number of "
+            "replicates with --n, or use --column se=NAME if it is the standard error of the mean."
+        )
+    if not (for_meta or has_n or "df" in roles.used or reading.df is not None):
+        raise _absent(
+            grid,
+            "df",
+            "Give the degrees of freedom with --df, the number of replicates with --n, "
+            "or name the column with --column df=NAME.",
+        )
+    if "mean_square" in roles.used:
+        if "df_effect" not in roles.used:
+            raise _absent(grid, "df_effect", "A mean_square needs its degrees of freedom.")
+        if has_n:
+            raise UsageError(f"{grid.name} holds mean squares, to which n and --n do not apply.")
+
+
+def _absent(grid: Grid, role: str, remedy: str) -> DataError:
+    return DataError(
+        f"{grid.name} has no column {role!r} among {listing(grid.header, 12)}. {remedy}"
+    )
+
+
+def _no_variance(grid: Grid, for_meta: bool) -> DataError:
+    remedy = "Name it with --column variance=NAME, or se=NAME, or sd=NAME."
+    last = range(max(len(grid.header) - 4, 0), len(grid.header))
+    if grid.sample_columns or sum(holds_numbers(grid, column) for column in last) >= 3:
+        use = "run `shrinkcli summarize` on it first" if for_meta else "give --samples and --group"
+        remedy = f"If it is an expression matrix, {use}. If it is a gene table, n{remedy[1:]}"
+    return _absent(grid, "variance", remedy)
+
+
+def _genes(roles: Roles, for_meta: bool) -> list[str] | None:
+    grid, column = roles.grid, roles.named.get("gene")
+    if column is None and for_meta:
+        column = _meta_gene_column(roles)
+        if column is None:
+            return None
+    elif column is None:
+        column = id_column(grid, roles.taken)
+    if column is not None:
+        roles.used["gene"] = column
+    return read_ids(grid, column)
+
+
+def _meta_gene_column(roles: Roles) -> int | None:
+    """Beside `study`, authors and row numbers are common, and are no genes."""
+    grid = roles.grid
+    if "study" not in roles.used:
+        return id_column(grid, roles.taken)
+    unnamed = {i for i, name in enumerate(grid.header) if not name}
+    column = named_id_column(grid, {*roles.taken, *unnamed})
+    if column is not None and spellings.key(grid.header[column]) not in ("id", "name"):
+        return column
+    column = id_column(grid, roles.taken) if column is None else column
+    studies = grid.text(roles.used["study"])
+    if column is None or len(set(studies)) == len(studies):
+        return None
+    ids = grid.text(column)
+    return column if len(set(ids)) < len(ids) else None
+
+
+def _numbers(roles: Roles, reading: Reading, log: Log) -> tuple[dict[str, Floats], int]:
+    """The numbers by role, with --n in place of any sizes, and how many are missing."""
+    grid = roles.grid
+    replaced = {"df": reading.df, "n": reading.n, "n_1": reading.n, "n_2": reading.n}
+    columns = {}
+    for role, column in roles.used.items():
+        if replaced.get(role) is not None:
+            log.info(f"--{role.split('_')[0]} replaces the column {grid.label(column)!r}.")
+        elif role not in TEXT_ROLES:
+            columns[role] = column
+    values = read_numbers(grid, list(columns.values()), log).astype(np.float64, copy=False)
+    numbers = dict(zip(columns, values.T, strict=True))
+    for role, vector in numbers.items():
+        _check_range(grid, role, columns[role], vector)
+    if reading.n is not None:
+        numbers["n"] = np.full(grid.rows, float(reading.n))
+    if "n" in numbers:
+        numbers = {"n_1": numbers["n"], "n_2": numbers["n"]} | numbers
+    return numbers, count_missing(values)
+
+
+def _check_range(grid: Grid, role: str, column: int, values: Floats) -> None:
+    squared = role.startswith(("variance", "mean_square", "shrunk_variance"))
+    faults = [(abs(values) > LARGEST_VALUE ** (1 + squared), "too large to compute with")]
+    if role not in SIGNED_ROLES:
+        faults.append((values < 0, f"negative, which no {role} can be"))
+    if role in ("n", "n_1", "n_2"):
+        faults.append(((values > 0) & (values < 1), "not a number of replicates"))
+    if role in ("variance_factor", "df_effect"):
+        faults.append((values == 0, f"not positive, as a {role} must be"))
+    for wrong, cause in faults:
+        if wrong.any():
+            row = int(wrong.argmax())
+            raise DataError(
+                f"{grid.place(row, column)}: {values[row]:g} is {cause}. Correct it, write NA, "
+                f"or choose another column with --column {role}=NAME."
+            )
+
+
+def _say_reading(roles: Roles, reading: Reading, log: Log, for_meta: bool) -> None:
+    if "mean_1" in roles.used:
+        kind = "Satterthwaite's df" if reading.unequal_variances else "a pooled variance"
+        log.info(f"Two groups side by side: mean 2 minus mean 1, with {kind}.")
+        return
+    if reading.unequal_variances:
+        log.warn("--unequal-variances has no effect: the table has no two groups side by side.")
+    if "se" in roles.used or "mean_square" in roles.used:
+        return
+    name = roles.grid.label(roles.used.get("variance", roles.used.get("sd", 0)))
+    if "n" in roles.used or reading.n is not None:
+        log.info(f"{name!r} is read as the spread among n replicates, not that of their mean.")
+        if "variance_factor" in roles.used:
+            log.warn(
+                f"{roles.grid.name} has a column 'variance_factor', so {name!r} is probably that "
+                "of the mean already, and dividing it by n makes it too small. Drop --n."
+            )
+    elif "variance_factor" in roles.used and not for_meta:
+        log.info(f"{name!r} is the variance of the mean, so --n is not needed.")
+    elif not for_meta:
+        log.info(
+            f"{name!r} is read as the variance of the mean. "
+            "If it is the variance among replicates, give their number with --n."
+        )
+
+
+def _carried(roles: Roles) -> Columns:
+    """Our own results are dropped, to be computed afresh; other people's are kept."""
+    grid = roles.grid
+    stale: frozenset[str] = frozenset()
+    if "shrunk_variance" in grid.header or {"contrast", "variance", "df"} <= set(grid.header):
+        stale = spellings.RESULTS
+    if "shrunk_variance" in grid.header and "gene_id" in grid.header:
+        stale |= moderated.LIMMA_STYLE_RESULTS
+    kept = (i for i in other_columns(grid, roles.taken) if grid.header[i] not in stale)
+    return grid.carry(kept, spellings.is_reserved)

@@ -1,0 +1,212 @@
+"""Matching a sheet to a matrix: which sheet column names the samples, and where each one is."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from shrinkcli.errors import DataError
+from shrinkcli.formats.grid import Grid
+from shrinkcli.formats.numbers import looks_like_number
+from shrinkcli.formats.spellings import SAMPLE, key
+from shrinkcli.inputs.names import PLACEHOLDER, Found, Targets, unwrap
+from shrinkcli.log import Log, counted, listing
+from shrinkcli.settings import Reading
+
+NAME_COLUMNS_TRIED = 3  # in a matrix with samples in rows
+
+
+@dataclass(frozen=True)
+class Match:
+    column: str  # of the sheet
+    positions: list[int]  # of each sheet row's sample: a column of the matrix, or a row
+    names_in: int | None = None  # the matrix's column of names, when the samples are rows
+
+
+@dataclass(frozen=True)
+class Matcher:
+    matrix: Grid
+    sheet_name: str
+    sheet: dict[str, list[str]]
+    design_columns: Sequence[str]
+    reading: Reading
+    log: Log
+
+    def match(self) -> Match:
+        header = self._header()
+        columns = self._candidates()
+        targets = Targets(header)
+        direct = {column: targets.direct(self.sheet[column]) for column in columns}
+        # Row numbers or run orders can match by accident, so they never beat real names.
+        plausible = [column for column in columns if self._may_name_samples(column)]
+        as_written = {c: {n: i for n, i in direct[c].items() if header[i] == n} for c in columns}
+        best = self._best({column: direct[column] for column in plausible})
+        if best := best or self._best(direct if not plausible else as_written):
+            return self._settle(best, direct[best], header)
+        if match := self._wrapped(plausible, targets) or self._in_rows(plausible):
+            return match
+        named = [column for column in columns if key(column) in SAMPLE]
+        likeliest = max([*named, *columns], key=lambda column: len(direct[column]))
+        return self._settle(likeliest, direct[likeliest], header)
+
+    def _header(self) -> list[str]:
+        header, prefix = self.matrix.header, self.reading.prefix
+        if self.matrix.sample_columns is not None:
+            header = [n if i in self.matrix.sample_columns else "" for i, n in enumerate(header)]
+        return with_prefix(self.matrix.name, header, prefix) if prefix else header
+
+    def _candidates(self) -> list[str]:
+        named = self.reading.sample_column
+        if named is not None and named not in self.sheet:
+            raise DataError(
+                f"--sample-column: {self.sheet_name} has no column {named!r}. "
+                f"Its columns are {listing(self.sheet, 20)}."
+            )
+        return list(self.sheet) if named is None else [named]
+
+    def _may_name_samples(self, column: str) -> bool:
+        cells = self.sheet[column]
+        if column == self.reading.sample_column or key(column) in SAMPLE:
+            return True
+        if column == next(iter(self.sheet)) and not _is_numbering(cells):
+            return 2 * len(set(cells)) > len(cells)
+        return 2 * len(set(cells)) > len(cells) and not all(map(looks_like_number, cells))
+
+    def _best(self, found: dict[str, Found]) -> str | None:
+        """The column with most names found, if that is at least half of them."""
+        most = max(map(len, found.values()), default=0)
+        best = [column for column in found if len(found[column]) == most]
+        if not most or most < min(rows := len(self.sheet[best[0]]), max(rows / 2, 2)):
+            return None
+        best = [column for column in best if column not in self.design_columns] or best
+        orders = {tuple(map(found[column].get, self.sheet[column])) for column in best}
+        if len(orders) > 1:
+            raise DataError(
+                f"{self.sheet_name}: columns {listing(best)} each match the samples of "
+                f"{self.matrix.name}, in different ways. Choose one with --sample-column."
+            )
+        return best[0]
+
+    def _wrapped(self, columns: list[str], targets: Targets) -> Match | None:
+        families = {column: targets.families(self.sheet[column]) for column in columns}
+        if self.reading.prefix:  # "Intensity" means "Intensity S1" rather than "Intensity L S1"
+            families = {
+                column: {p: found[p] for p in found if p.startswith(PLACEHOLDER)} or found
+                for column, found in families.items()
+            }
+        largest = {c: max(found.values(), key=len) for c, found in families.items() if found}
+        column = self._best(largest)
+        if column is None:
+            return None
+        if len(families[column]) > 1:
+            prefix = self.reading.prefix or ""
+            choices = [prefix + pattern.removesuffix(PLACEHOLDER) for pattern in families[column]]
+            raise DataError(
+                f"{self.matrix.name} has several families of columns for these samples: "
+                f"{listing(choices, 30)}. Choose one with --prefix, such as "
+                f"--prefix {_likeliest_family(choices)!r}."
+            )
+        return self._settle(column, largest[column], targets.names)
+
+    def _in_rows(self, columns: list[str]) -> Match | None:
+        if self.matrix.sample_columns is not None:
+            return None
+        width = len(self.matrix.header)
+        for names_in in dict.fromkeys((*range(min(NAME_COLUMNS_TRIED, width)), width - 1)):
+            names = self.matrix.text(names_in)
+            if self.reading.prefix:
+                names = unwrap(names, self.reading.prefix)
+            targets = Targets(names)
+            found = {column: targets.direct(self.sheet[column]) for column in columns}
+            column = self._best(found)
+            # Samples 1 to 6 are not the first six of 20,000 numbered genes.
+            if column and not (
+                all(map(looks_like_number, found[column])) and len(names) > 2 * len(found[column])
+            ):
+                return self._settle(column, found[column], names, names_in)
+        return None
+
+    def _settle(
+        self, column: str, found: Found, targets: Sequence[str], names_in: int | None = None
+    ) -> Match:
+        samples = self.sheet[column]
+        where = f"{self.sheet_name}, column {column!r}"
+        if "" in samples:
+            raise DataError(
+                f"{where}: row {samples.index('') + 1} has no sample name. Fill it in or remove it."
+            )
+        if len(found) < len(set(samples)):
+            raise self._absent(where, samples, found, targets)
+        if repeated := [name for name, times in Counter(samples).items() if times > 1]:
+            raise DataError(
+                f"{where}: repeated sample names, {listing(repeated)}. Give each sample one row."
+                + _nearest(repeated[:1], _unmatched(targets, found), " Not in the sheet: ")
+            )
+        positions = [found[name] for name in samples]
+        times = Counter(targets)
+        if repeated := [targets[i] for i in positions if times[targets[i]] > 1]:
+            raise DataError(
+                f"{self.matrix.name} has repeated sample names, {listing(repeated)}. "
+                "Give each sample a name of its own, there and in the sheet."
+            )
+        if column != next(iter(self.sheet)):
+            self.log.info(f"The sample names are in column {column!r} of {self.sheet_name}.")
+        shown = self.matrix.header if names_in is None else targets
+        if changed := [name for name in samples if shown[found[name]] != name]:
+            self.log.info(
+                f"Matched {counted(len(changed), 'sample')} under another name in the matrix, "
+                f"such as {changed[0]!r} to {shown[found[changed[0]]]!r}."
+            )
+        return Match(column, positions, names_in)
+
+    def _absent(
+        self, where: str, samples: list[str], found: Found, targets: Sequence[str]
+    ) -> DataError:
+        absent = list(dict.fromkeys(name for name in samples if name not in found))
+        hint = _nearest(absent[:6], _unmatched(targets, found) or targets, " Nearest there: ")
+        remedy = "Correct the names, or remove those rows from the sheet."
+        if not found:
+            remedy = (
+                f"Its columns are {listing(self.matrix.header)}. Samples are matched by name: "
+                "correct the names, or see --sample-column and --prefix."
+            )
+        return DataError(
+            f"{where}: {counted(len(absent), 'sample')} not found in {self.matrix.name}: "
+            f"{listing(absent)}.{hint} {remedy}"
+        )
+
+
+def with_prefix(name: str, header: Sequence[str], prefix: str) -> list[str]:
+    names = unwrap(header, prefix)
+    if not any(names):
+        raise DataError(
+            f"--prefix: no column of {name} fits {prefix!r}."
+            + _nearest([prefix], header, " Nearest there: ")
+        )
+    return names
+
+
+def _is_numbering(cells: list[str]) -> bool:
+    return all(cell.isdecimal() and len(cell) <= len(str(len(cells))) for cell in cells)
+
+
+def _likeliest_family(choices: list[str]) -> str:
+    return next((c for word in ("lfq", "intens") for c in choices if word in c.lower()), choices[0])
+
+
+def _unmatched(targets: Sequence[str], found: Found) -> list[str]:
+    used = set(found.values())
+    return [name for position, name in enumerate(targets) if name and position not in used]
+
+
+def _nearest(names: Sequence[str], among: Sequence[str], opening: str) -> str:
+    from difflib import get_close_matches
+
+    folded = {other.casefold()[:200]: other for other in among[:5000] if other}
+    pairs = [
+        f"{folded[near]!r} (for {name!r})"
+        for name in names
+        for near in get_close_matches(name.casefold()[:200], folded, 1, 0.3)
+    ]
+    return f"{opening}{', '.join(pairs)}." if pairs else ""

@@ -1,0 +1,204 @@
+"""`meta`: match genes across studies, pool each, test, and say what was done."""
+
+from __future__ import annotations
+
+import os
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from shrinkcli.errors import DataError, UsageError
+from shrinkcli.estimators import registry
+from shrinkcli.estimators.method import Choice
+from shrinkcli.inference.multiplicity import benjamini_hochberg, calls
+from shrinkcli.inputs.gene_table import read_gene_table
+from shrinkcli.log import Log, counted, listing
+from shrinkcli.meta_analysis.combining import (
+    LEAST_GENES_TO_LEARN,
+    WIDEST_VARIANCE_RATIO,
+    Pooled,
+    pool,
+)
+from shrinkcli.meta_analysis.matching import Matched, match_genes
+from shrinkcli.meta_analysis.studies import Study, group_by_contrast, split_into_studies
+from shrinkcli.record import make_record
+from shrinkcli.settings import Analysis, Reading, pick
+from shrinkcli.tables import Columns, GeneTable, Result, stack
+
+if TYPE_CHECKING:
+    from shrinkcli.formats.source import Source
+
+
+def run_meta(
+    sources: Sequence[Source], options: Mapping[str, Any], log: Log, names: Sequence[str] = ()
+) -> Result:
+    """`options` holds method, level, fdr and hartung_knapp, and any fields of `Reading`.
+
+    `names`, if given, stand for the sources in notes and messages.
+    """
+    reading, settings = pick(Reading, options), pick(Analysis, options)
+    rule = registry.choose("heterogeneity", settings.method)
+    hartung_knapp = bool(options["hartung_knapp"])
+
+    tables = _read(sources, names, reading, log)
+    genes, all_studies = split_into_studies(tables, log)
+    _report_variances(all_studies, log)
+
+    results, pooled_rows, analyses = [], [], []
+    for contrast, studies in group_by_contrast(all_studies, log).items():
+        where = "" if contrast is None else f"Contrast {contrast!r}: "
+        matched = match_genes(genes, studies, where, log)
+        pooled = pool(matched.effect, matched.variance, rule, settings.level, hartung_knapp)
+        columns = _columns(matched, pooled, settings.fdr, where, log)
+        analysis = _account(contrast, studies, rule, pooled, columns, settings)
+        _report(analysis, where, settings.fdr, log)
+        results.append(_labelled(columns, contrast))
+        pooled_rows.append(_labelled(matched.pooled_rows, contrast))
+        analyses.append(analysis)
+
+    if not any(analysis["counts"]["tested"] for analysis in analyses):
+        raise DataError(
+            f"Nothing in {listing(table.name for table in tables)} can be pooled: no gene has a "
+            "mean and a positive variance in two or more studies. Gene IDs, and contrast names "
+            "where there are several, must match exactly between studies."
+        )
+    recorded = {name: getattr(reading, name) for name in ("column", "n", "df", "sheet")}
+    recorded |= {name: getattr(settings, name) for name in ("method", "level", "fdr")}
+    record = make_record("meta", recorded | {"hartung_knapp": hartung_knapp}, analyses, log)
+    return Result(stack(results), record, studies=stack(pooled_rows))
+
+
+def _read(
+    sources: Sequence[Source], names: Sequence[str], reading: Reading, log: Log
+) -> list[GeneTable]:
+    """The tables, each under a name of its own."""
+    paths = Counter(os.path.realpath(s) for s in sources if isinstance(s, str | os.PathLike))
+    repeated = [os.path.basename(path) for path, times in paths.items() if times > 1]
+    if repeated:
+        raise UsageError(f"{listing(repeated)} is given more than once. Give each study once.")
+    tables = [read_gene_table(source, reading, log, for_meta=True) for source in sources]
+    names = names or [table.name for table in tables]
+    return [
+        replace(table, name=name if names.count(name) == 1 else f"{name} (input {number})")
+        for number, (table, name) in enumerate(zip(tables, names, strict=True), 1)
+    ]
+
+
+def _columns(matched: Matched, pooled: Pooled, fdr: float, where: str, log: Log) -> Columns:
+    p_adjusted = benjamini_hochberg(pooled.p_value)
+    return {
+        "gene": matched.genes,
+        "studies": pooled.studies,
+        "mean": pooled.mean,
+        "se": pooled.se,
+        "tau2": pooled.tau2,
+        "lower": pooled.lower,
+        "upper": pooled.upper,
+        "p_value": pooled.p_value,
+        "p_adjusted": p_adjusted,
+        "call": calls(p_adjusted, pooled.mean, fdr),
+        "note": _notes(matched, pooled, where, log),
+    }
+
+
+def _notes(matched: Matched, pooled: Pooled, where: str, log: Log) -> list[str]:
+    """Each gene's note; each kind of note is also counted on stderr."""
+    out_of_range = (
+        f"not pooled: the variances differ more than {WIDEST_VARIANCE_RATIO:.0e}-fold, or a value "
+        "is too extreme to compute with"
+    )
+    liberal = (
+        "p-value may be too small and interval too narrow: the studies' variances are too unequal "
+        "for the Hartung-Knapp test to hold its level"
+    )
+    remarks = (
+        (pooled.studies == 0, "not tested: no usable study", log.info),
+        (pooled.studies == 1, "not tested: one study only, whose mean and se these are", log.info),
+        (pooled.out_of_range, out_of_range, log.warn),
+        (pooled.used_ml, "ml used: the rule needs 4 studies", log.info),
+        (pooled.flagged, pooled.caveat, log.warn),
+        (pooled.identical, "identical effects: se is from the variances alone", log.warn),
+        (pooled.liberal, liberal, log.warn),
+    )
+    parts = defaultdict(list, {row: list(notes) for row, notes in matched.notes.items()})
+    for applies, note, say in remarks:
+        rows = np.flatnonzero(applies).tolist()
+        for row in rows:
+            parts[row].append(note)
+        if rows:
+            examples = listing((matched.genes[row] for row in rows), 3)
+            say(f"{where}{counted(len(rows), 'gene')} ({examples}): {note}.")
+    return ["; ".join(parts.get(row, ())) for row in range(len(matched.genes))]
+
+
+def _account(
+    contrast: str | None,
+    studies: Sequence[Study],
+    rule: Choice,
+    pooled: Pooled,
+    columns: Columns,
+    settings: Analysis,
+) -> dict[str, Any]:
+    """One entry of the record's `analyses`."""
+    tested = ~np.isnan(pooled.p_value)
+    fitted: dict[str, Any] = {}
+    if tested.any():
+        fitted["median_tau2"] = np.median(pooled.tau2[tested])
+    null: dict[str, Any] = {"kind": "model", "scheme": "Hartung-Knapp t test, each gene alone"}
+    if pooled.prior:
+        null["scheme"] = "normal errors, averaged over a prior on tau2 learned from all genes"
+        prior = asdict(pooled.prior)
+        null["prior"] = prior.pop("candidates") | prior
+    made = list(columns["call"])
+    return {
+        "contrast": contrast,
+        "method": {
+            "requested": settings.method,
+            "resolved": str(rule),
+            "citation": rule.method.citation,
+            "hyperparameters": fitted,
+        },
+        "null": null,
+        "studies": [
+            {"name": study.name, "rows": study.gene.size, "variance": study.variance_source}
+            for study in studies
+        ],
+        "counts": {"genes": tested.size, "tested": tested.sum().item()}
+        | {call: made.count(call) for call in ("up", "down", "changed")},
+    }
+
+
+def _report_variances(studies: Sequence[Study], log: Log) -> None:
+    names: dict[str, dict[str, None]] = defaultdict(dict)
+    for study in studies:
+        names[study.variance_source][study.name] = None
+    for source, these in names.items():
+        log.info(f"Variances of {'every study' if len(names) == 1 else listing(these)}: {source}.")
+
+
+def _report(analysis: Mapping[str, Any], where: str, fdr: float, log: Log) -> None:
+    counts, null = analysis["counts"], analysis["null"]
+    if not counts["tested"]:
+        log.warn(f"{where}No gene could be pooled over two or more studies.")
+        return
+    log.info(
+        f"{where}Pooled {counts['tested']:,} of {counted(counts['genes'], 'gene')} over "
+        f"{len(analysis['studies']):,} studies, with method {analysis['method']['resolved']}."
+    )
+    remark = ""
+    if "prior" in null:
+        remark = " Its level holds over all genes; the most heterogeneous ones can exceed it."
+    elif counts["tested"] < LEAST_GENES_TO_LEARN:
+        remark = f" Learning tau2 from the other genes needs {LEAST_GENES_TO_LEARN} of them."
+    log.info(f"{where}Test: {null['scheme']}.{remark}")
+    log.info(f"{where}Calls at FDR {fdr:g}: {counts['up']:,} up, {counts['down']:,} down.")
+
+
+def _labelled(columns: Columns, contrast: str | None) -> Columns:
+    if contrast is None:
+        return columns
+    label: Columns = {"gene": columns["gene"], "contrast": [contrast] * len(columns["gene"])}
+    return label | columns

@@ -1,0 +1,141 @@
+"""Learn from all genes how much the studies differ.
+
+The prior is a set of weights on candidate values of τ², fitted by maximum likelihood. Only the
+differences between studies enter it, so it does not matter which genes are changed.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from shrinkcli.meta_analysis.combined_mean import Studies
+from shrinkcli.meta_analysis.heterogeneity.problem import blocks
+from shrinkcli.tables import Bools, Floats
+
+_EM_STEPS = 100  # stopping early leaves the weights smooth; more steps do not change the level
+_MARGIN = 16.0  # the candidates reach this far below the variances and above the widest spread
+_REACH = 1e50  # caps τ²/variance, so that genes of wildly different scales overflow nothing
+
+# A fitted prior is too sure that nothing lies where it saw nothing. So this share of it, and this
+# many genes' worth more, is spread evenly over log τ².
+_VAGUE_SHARE = 0.01
+_VAGUE_GENES = 2.0
+
+_LARGE_Z = 5.0  # a gene this many fixed-effect errors from 0 counts half as a large effect
+_BORROWED_GENES = 5.0  # how much the prior of the large effects leans on that of all genes
+_NEGLIGIBLE_GENES = 0.05  # a candidate that explains fewer genes than this is dropped
+
+
+@dataclass(frozen=True)
+class Candidates:
+    """Each is τ² = relative·(the gene's typical variance) + absolute; one of the two is 0."""
+
+    relative: Floats
+    absolute: Floats
+
+    def take(self, kept: Bools) -> Candidates:
+        return Candidates(self.relative[kept], self.absolute[kept])
+
+
+@dataclass(frozen=True)
+class Prior:
+    candidates: Candidates
+    weight: Floats  # among all genes
+    weight_if_large: Floats  # among the genes with large effects
+
+
+@dataclass(frozen=True)
+class Conditional:
+    """What each candidate τ² (columns) implies for each gene (rows)."""
+
+    likelihood: Floats  # restricted; the largest in each row is 1
+    mean: Floats  # weighted by 1/(τ² + v)
+    precision: Floats  # of that mean
+
+
+def learn_prior(groups: Sequence[Studies], means: Sequence[Floats]) -> Prior:
+    """Fit the prior to groups of genes, given each group's pooled means."""
+    candidates, vague = _candidates(groups)
+    size = candidates.relative.size
+    likelihood = np.concatenate(
+        [
+            conditional(group.effect[block], group.variance[block], candidates).likelihood
+            for group in groups
+            for block in blocks(group.rows.size, size * group.count)
+        ]
+    )
+    genes = len(likelihood)
+    weight = _fit_weights(likelihood, np.ones(genes))
+
+    z = [
+        mean * np.sqrt((1 / g.variance).sum(axis=1)) for g, mean in zip(groups, means, strict=True)
+    ]
+    odds = np.clip(np.abs(np.concatenate(z)) / _LARGE_Z, 1e-3, 1e3) ** 6
+    largeness = odds / (1 + odds)
+    large = largeness.sum() * _fit_weights(likelihood, largeness) + _BORROWED_GENES * weight
+    large /= large.sum()
+
+    kept = (vague > 0) | (np.maximum(weight, large) * genes > _NEGLIGIBLE_GENES)
+    share = _VAGUE_SHARE + _VAGUE_GENES / (genes + _VAGUE_GENES)
+    both = [(1 - share) * w[kept] + share * vague[kept] for w in (weight, large)]
+    return Prior(candidates.take(kept), *(w / w.sum() for w in both))
+
+
+def conditional(effect: Floats, variance: Floats, candidates: Candidates) -> Conditional:
+    typical = _typical(variance)[:, None]  # the unit of the work below
+    tau2 = (
+        candidates.relative + np.minimum(candidates.absolute / _REACH, typical) / typical * _REACH
+    )
+    weight = 1 / ((variance / typical).T[:, :, None] + tau2)  # studies × genes × candidates
+    anchor = effect[:, -1:]
+    shifted = ((effect - anchor) / np.sqrt(typical)).T[:, :, None]
+    precision = weight.sum(axis=0)
+    weighted = weight * shifted
+    mean = weighted.sum(axis=0) / precision
+    # The anchor is the most precise study, so this difference loses no digits that matter.
+    squares = (weighted * shifted).sum(axis=0) - precision * mean**2
+    log_likelihood = (np.log(weight).sum(axis=0) - np.log(precision) - squares) / 2
+    likelihood = np.exp(log_likelihood - log_likelihood.max(axis=1, keepdims=True))
+    return Conditional(likelihood, anchor + mean * np.sqrt(typical), precision / typical)
+
+
+def _typical(variance: Floats) -> Floats:
+    typical: Floats = np.exp(np.log(variance).mean(axis=1))
+    return typical
+
+
+def _candidates(groups: Sequence[Studies]) -> tuple[Candidates, Floats]:
+    """The candidates, and a vague prior on them.
+
+    There are two ladders, since τ² may follow each gene's variance, or not, or do so for some.
+    """
+    typical = np.concatenate([_typical(group.variance) for group in groups])
+    spread = np.concatenate([group.effect.var(axis=1, ddof=1) for group in groups])
+    most_studies = max(group.count for group in groups)
+    # More studies pin log τ² down more closely: its standard error is √(2/(k − 1)) at best.
+    step = min(math.log(2), 1.4 * math.sqrt(2 / (most_studies - 1)))
+
+    def ladder(unit: float, widest: float) -> Floats:
+        rungs = math.ceil(math.log(min(max(widest / unit, 1), _REACH) * _MARGIN**2) / step)
+        return unit / _MARGIN * np.expm1(step * np.arange(rungs + 1.0))
+
+    relative = ladder(1, float((spread / typical).max()))
+    absolute = ladder(float(np.quantile(typical, 0.25)), float(spread.max()))[1:]
+    # It fades beyond the bulk of the genes, or one wild gene would spread it thin.
+    vague = 1 / (1 + relative / (_MARGIN * max(np.quantile(spread / typical, 0.99), 1)))
+    none = np.zeros_like(absolute)
+    candidates = Candidates(np.append(relative, none), np.append(np.zeros_like(relative), absolute))
+    return candidates, np.append(vague / vague.sum(), none)
+
+
+def _fit_weights(likelihood: Floats, gene_weight: Floats) -> Floats:
+    """EM for the weights w that maximise Σ gene_weight·log(likelihood @ w)."""
+    share = gene_weight / gene_weight.sum()
+    weight = np.full(likelihood.shape[1], 1 / likelihood.shape[1])
+    for _ in range(_EM_STEPS):
+        weight = weight * ((share / (likelihood @ weight)) @ likelihood)
+    return weight

@@ -1,0 +1,1 @@
+"""Results to files: tables, the report and the MultiQC section."""

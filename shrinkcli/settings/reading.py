@@ -1,0 +1,61 @@
+"""How to interpret the input files."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+
+from shrinkcli.errors import UsageError
+from shrinkcli.settings.option import option
+
+_file = partial(option, scope="file", heading="Input")
+_table = partial(option, scope="table", heading="Input")
+_matrix = partial(option, scope="matrix", heading="Input")
+
+
+@dataclass(frozen=True)
+class Reading:
+    column: Mapping[str, str] = _file(
+        None,
+        "Name the column of gene, mean, variance, se, sd, df, n, average or study.",
+        type=dict,
+        metavar="ROLE=NAME",
+    )
+    n: float | None = _table(
+        None, "The table's variances are among N replicates.", type=float, metavar="N"
+    )
+    df: float | None = _table(
+        None, "Every variance in the table has D degrees of freedom.", type=float, metavar="D"
+    )
+    unequal_variances: bool = _matrix(
+        False, "Let each of two groups have its own variance.", heading="Design"
+    )
+    log2: bool | None = _matrix(
+        None,
+        "Take log2 of the values, or state that their scale is right. With neither, values that "
+        "look unlogged get a warning.",
+        type=bool,
+        negatable=True,
+    )
+    sheet: str | None = _file(None, "The worksheet of an Excel input.", metavar="NAME")
+    sample_column: str | None = _matrix(
+        None, "The sheet's column of sample names.", metavar="COLUMN"
+    )
+    prefix: str | None = _matrix(
+        None,
+        "Text that the matrix puts before each sample's name, or around it, with {} for the name.",
+        metavar="TEXT",
+    )
+    exact_text: bool = _file(
+        False,
+        "Leave text as it is. By default, text that a spreadsheet would run as a formula is "
+        "written with a leading ', which is removed on reading.",
+        heading="Output",
+    )
+
+    def __post_init__(self) -> None:
+        if self.n is not None and not 1 <= self.n < float("inf"):
+            raise UsageError(f"--n must be at least 1, not {self.n:g}.")
+        if self.df is not None and not 0 < self.df < float("inf"):
+            raise UsageError(f"--df must be a positive number, not {self.df:g}.")
