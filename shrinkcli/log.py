@@ -56,3 +56,10 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     by_case = {other.lower(): other for other in known}
     near = get_close_matches(name.lower(), by_case, n=1)
     return f" Did you mean {by_case[near[0]]!r}?" if near else ""
+
+
+def pasted(*words: str) -> str:
+    """Flags for a message, quoted so that a shell takes them as they are."""
+    import shlex
+
+    return shlex.join(words)

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import chain
 from typing import Any, TypeAlias
 
@@ -13,7 +13,9 @@ from numpy.typing import NDArray
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
 Bools: TypeAlias = NDArray[np.bool_]
+Matrix: TypeAlias = NDArray[np.floating[Any]]  # in single or double precision
 
+CHUNK_CELLS = 250_000  # of a matrix at a time, which bounds the temporary arrays
 LARGEST_VALUE = 1e150  # whose square still fits in a float
 
 # A numeric array (NaN is missing), or text (None is missing).
@@ -33,6 +35,15 @@ class Experiment:
     sheet: dict[str, list[str | None]]  # trimmed text; None is missing
     carried: Columns = field(default_factory=dict)
     id_column: str | None = None  # the input's name for the column of `genes`
+
+    def on_samples(self, chosen: Ints) -> Experiment:
+        """A copy with some of the samples, in their order; or itself, if they are all."""
+        if chosen.size == len(self.samples):
+            return self
+        at = chosen.tolist()
+        sheet = {name: [cells[row] for row in at] for name, cells in self.sheet.items()}
+        samples = [self.samples[row] for row in at]
+        return replace(self, samples=samples, values=self.values[:, chosen], sheet=sheet)
 
 
 @dataclass(frozen=True)
@@ -104,3 +115,8 @@ def stack(parts: Sequence[Columns]) -> Columns:
         else list(chain.from_iterable(part[name] for part in parts))
         for name, first in parts[0].items()
     }
+
+
+def chunks(genes: int, cells_per_gene: int, cells: int = CHUNK_CELLS) -> Iterator[slice]:
+    step = max(cells // cells_per_gene, 1)
+    return (slice(start, min(start + step, genes)) for start in range(0, genes, step))

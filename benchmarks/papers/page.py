@@ -134,7 +134,7 @@ def means(method: str, mean: Floats, variance: Floats, df: Floats) -> MeanFit:
 
 def two_group_summary(values: Floats, is_target: Any, welch: bool = False) -> Summary:
     from shrinkcli.design.model import Design
-    from shrinkcli.jobs.problems import fit_design
+    from shrinkcli.inference.fitting import fit_design
 
     count = len(is_target)
     tested, intercept = np.asarray(is_target, float)[:, None], np.ones((count, 1))

@@ -9,7 +9,7 @@ from shrinkcli.api.bridge import api_log, as_frame
 from shrinkcli.api.keywords import takes
 from shrinkcli.execution.runner import limited_threads
 from shrinkcli.jobs import estimation, testing
-from shrinkcli.jobs.problems import Inputs
+from shrinkcli.jobs.problem import Inputs
 from shrinkcli.outputs.presentation import present
 from shrinkcli.settings import Analysis, Execution, pick
 
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from shrinkcli.formats.source import Source
 
 
-@takes("file", "table", "matrix", "shrinkage", "test", "threads")
+@takes("file", "table", "matrix", "preparation", "shrinkage", "test", "threads")
 def test(
     data: Source,
     samples: Source | None = None,
@@ -45,7 +45,7 @@ def test(
 test.__test__ = False  # type: ignore[attr-defined]
 
 
-@takes("file", "table", "matrix", "shrinkage", "threads")
+@takes("file", "table", "matrix", "preparation", "shrinkage", "threads")
 def estimate(
     data: Source,
     samples: Source | None = None,
@@ -61,7 +61,7 @@ def estimate(
     return as_frame(result)
 
 
-@takes("file", "matrix", "threads")
+@takes("file", "matrix", "preparation", "threads")
 def summarize(
     data: Source, samples: Source | None = None, *, contrasts: Source | None = None, **options: Any
 ) -> pd.DataFrame:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import wraps
 from numbers import Real
 from typing import Any, TypeVar, cast
@@ -53,6 +54,11 @@ def _checked(name: str, option: Declaration, value: Any) -> Any:
             return dict(value or {})
         except (TypeError, ValueError):
             raise _refusal(name, "a dict, such as {'mean': 'logFC'}", value) from None
+    if option.pair and not option.repeatable and value is not None:
+        given = _checked(name, replace(option, repeatable=True), value)
+        if len(given) != 1:
+            raise _refusal(name, "one pair", value)
+        return given[0]
     if not option.repeatable:
         return None if value is None and option.default is None else _one(name, option, value)
     if value is None or (isinstance(value, str | list | tuple) and not value):

@@ -65,7 +65,7 @@ def command(**given: Any) -> None:
       shrinkcli compare --scenario two-groups:n=5,prior=two-point --method smyth --method npmle
       shrinkcli compare matrix.tsv --samples sheet.tsv --group class --report compare.html
     """
-    from shrinkcli.jobs.problems import Inputs
+    from shrinkcli.jobs.problem import Inputs
     from shrinkcli.settings import Analysis, Execution
     from shrinkcli.simulation import catalogue
     from shrinkcli.simulation.candidates import Request
@@ -93,7 +93,7 @@ def command(**given: Any) -> None:
 def _scenario_text(given: dict[str, Any]) -> str | None:
     """The scenario that was asked for, or None for a matrix."""
     from shrinkcli.errors import UsageError
-    from shrinkcli.jobs.problems import Inputs
+    from shrinkcli.jobs.problem import Inputs
     from shrinkcli.settings import Reading
     from shrinkcli.simulation.catalogue import names_scenario
 

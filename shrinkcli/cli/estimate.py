@@ -16,7 +16,7 @@ from shrinkcli.settings import Analysis, Execution, pick
 @click.argument("data", metavar="INPUT", type=options.FILE)
 @output_options.output
 @options.matrix
-@options.declared("table", "shrinkage")
+@options.declared("preparation", "table", "shrinkage")
 @options.under(
     "Method",
     "--fit-on",
@@ -39,7 +39,7 @@ def command(**given: Any) -> None:
     """
     from shrinkcli.execution.runner import limited_threads
     from shrinkcli.jobs.estimation import estimate
-    from shrinkcli.jobs.problems import Inputs
+    from shrinkcli.jobs.problem import Inputs
 
     log = delivery.start(
         given, (given[name] for name in ("data", "samples", "contrasts", "fit_on"))

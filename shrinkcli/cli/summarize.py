@@ -16,7 +16,7 @@ from shrinkcli.settings import Execution, pick
 @click.argument("data", metavar="MATRIX", type=options.FILE)
 @output_options.output
 @options.matrix
-@options.declared("threads")
+@options.declared("preparation", "threads")
 @options.messages
 def command(**given: Any) -> None:
     """Fit a design to every gene of MATRIX, and write each one's effect, variance and df.
@@ -28,7 +28,7 @@ def command(**given: Any) -> None:
     """
     from shrinkcli.execution.runner import limited_threads
     from shrinkcli.jobs.estimation import summarize
-    from shrinkcli.jobs.problems import Inputs
+    from shrinkcli.jobs.problem import Inputs
 
     log = delivery.start(given, (given["data"], given["samples"], given["contrasts"]))
     with limited_threads(pick(Execution, given)):

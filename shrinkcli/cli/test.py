@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+from dataclasses import asdict
 from typing import Any
 
 import click
@@ -29,7 +30,7 @@ def _shard(
 @click.argument("data", metavar="INPUT", type=options.FILE)
 @output_options.output
 @options.matrix
-@options.declared("table", "shrinkage", "test", "threads")
+@options.declared("preparation", "table", "shrinkage", "test", "threads")
 @options.under(
     "Cluster", "--shard", metavar="I/N", callback=_shard, help="Do part I of N, for `merge`."
 )
@@ -47,7 +48,7 @@ def command(**given: Any) -> None:
       shrinkcli test matrix.tsv --samples sheet.tsv --group class --method smyth --null model
     """
     from shrinkcli.jobs import testing
-    from shrinkcli.jobs.problems import Inputs
+    from shrinkcli.jobs.problem import Inputs
 
     inputs, settings = Inputs.of(given), pick(Analysis, given)
     progress = sys.stderr.isatty() and not given["quiet"]
@@ -72,5 +73,5 @@ def command(**given: Any) -> None:
     log = delivery.stderr_log(given["quiet"])
     sections = testing.observe(inputs, settings, execution, log, given["shard"])
     with atomic_output(given["output"]) as stream:
-        recorded = testing.recorded_options(inputs, settings)
+        recorded = inputs.options() | asdict(settings)
         stream.write(shards.encode(sections, recorded, given["shard"], log))

@@ -10,11 +10,14 @@ import formulaic
 import numpy as np
 import pandas as pd
 
-from shrinkcli.design.build import Terms
+from shrinkcli.design.expression import parse_contrast
 from shrinkcli.design.model import indicators, rank
 from shrinkcli.design.sheet import Sheet
+from shrinkcli.design.terms import Terms, split_on, weight_vector
 from shrinkcli.errors import DataError, UsageError
 from shrinkcli.log import counted, listing, suggestion
+from shrinkcli.settings import DesignRequest
+from shrinkcli.tables import Floats, Ints
 
 
 def _first_line(error: Exception) -> str:
@@ -50,11 +53,59 @@ def _key(term: str) -> frozenset[str]:
     return frozenset(p[2:-1] if p.startswith("C(") and p.endswith(")") else p for p in parts)
 
 
-def formula_terms(formula: str, term: str | None, sheet: Sheet) -> Terms:
+def formula_terms(request: DesignRequest, sheet: Sheet) -> list[Terms]:
+    formula = request.formula
+    assert formula is not None
     matrix = _model_matrix(formula, sheet)
-    values = np.asarray(matrix, dtype=np.float64)
-    if not np.isfinite(values).all():
+    if not np.isfinite(np.asarray(matrix, dtype=np.float64)).all():
         raise DataError(f"{sheet.name}: --formula {formula!r} gives missing or infinite values.")
+    if request.contrast_formula:
+        return [_contrast(text, formula, matrix, sheet) for text in request.contrast_formula]
+    return [_term(request.term, formula, matrix, sheet)]
+
+
+def _spellings(coefficient: str) -> list[str]:
+    """`g[T.b]:x` as R names it, as R's `make.names` then mends that, and by its levels alone."""
+    if coefficient == "Intercept":
+        return ["(Intercept)", "X.Intercept."]
+    level = r"\[(?:T\.)?([^\]]*)\]"
+    plain = re.sub(r"C\(([^(),]*)[^()]*\)", r"\1", coefficient).replace("`", "")
+    in_r = re.sub(level, r"\1", plain)
+    return [plain, in_r, re.sub(r"[^\w.]", ".", in_r), re.sub(rf"[^:\[]*{level}", r"\1", plain)]
+
+
+def _contrast(text: str, formula: str, matrix: Any, sheet: Sheet) -> Terms:
+    contrast, values = parse_contrast(text), np.asarray(matrix, dtype=np.float64)
+    spellings = {str(name): _spellings(str(name)) for name in matrix.columns}
+    weights = weight_vector(contrast, spellings, f"the formula {formula!r}", "coefficient")
+    parts = split_on(values, weights)
+    if parts is None:
+        alone = zip(spellings, np.eye(weights.size), strict=True)
+        tangled = [name for name, unit in alone if split_on(values, unit) is None]
+        raise DataError(
+            f"{sheet.name}: {contrast.label!r} cannot be estimated, because the samples do not "
+            f"determine {listing(tangled, 12)}: some are confounded, or have no sample. Fit a "
+            "simpler formula."
+        )
+    tested, rest = parts
+    ones = np.ones((len(values), 1))
+    if rank(rest, ones) > rank(rest):
+        sheet.log.warn(
+            f"{contrast.label!r} tests the level of expression and not only a difference: its "
+            "weights on the levels do not sum to 0. Write a mean as (B + C)/2."
+        )
+    description = f"{contrast.text} in {formula.strip()} over {len(values)} samples"
+    factors = _fitted_factors(formula, rest, sheet)
+    return Terms(contrast.label, description, contrast.label, tested, {"": rest}, factors)
+
+
+def _fitted_factors(formula: str, nuisance: Floats, sheet: Sheet) -> dict[str, Ints]:
+    codes = {repr(column): sheet.factor(column)[1] for column in formula_columns(formula, sheet)}
+    return {k: v for k, v in codes.items() if rank(nuisance, indicators(v)) == rank(nuisance)}
+
+
+def _term(term: str | None, formula: str, matrix: Any, sheet: Sheet) -> Terms:
+    values = np.asarray(matrix, dtype=np.float64)
     terms = {str(t): values[:, list(at)] for t, at in matrix.model_spec.term_indices.items()}
     if "1" in terms:  # changes no slope, and keeps a date such as 20240131 apart from the intercept
         terms = {t: part if t == "1" else part - part.mean(axis=0) for t, part in terms.items()}
@@ -62,7 +113,7 @@ def formula_terms(formula: str, term: str | None, sheet: Sheet) -> Terms:
     chosen = [name for name in offered if term is None or _key(name) == _key(term)]
     if len(chosen) != 1:
         problem = (
-            "Name the term to test with --term."
+            "Name the term to test with --term, or give --contrast-formula."
             if term is None
             else (f"--formula has no term {term!r}.{suggestion(term, offered)}")
         )
@@ -88,11 +139,7 @@ def formula_terms(formula: str, term: str | None, sheet: Sheet) -> Terms:
             f"--formula has {counted(redundant, 'redundant column')}, which the fit ignores: from "
             "nested or empty levels, or from a large number that needs center()."
         )
-    factors = {}
-    for column in formula_columns(formula, sheet):
-        codes = sheet.factor(column)[1]
-        if rank(fixed, indicators(codes)) == rank(fixed):
-            factors[repr(column)] = codes
+    factors = _fitted_factors(formula, fixed, sheet)
     at = next(at for t, at in matrix.model_spec.term_indices.items() if str(t) == name)
     coefficients = listing(matrix.columns[list(at)])
     description = f"{coefficients} in {formula.strip()} over {len(values)} samples"

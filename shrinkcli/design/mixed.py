@@ -11,9 +11,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from shrinkcli.design import reml
-from shrinkcli.design.linear import Matrix, Residuals, WeightedBasis, chunks, fit_linear, row_dot
+from shrinkcli.design.linear import fit_linear
 from shrinkcli.design.model import Design, Summary, constant_within, indicators, rank
-from shrinkcli.tables import Floats
+from shrinkcli.design.residuals import Residuals
+from shrinkcli.design.weighted import WeightedBasis, row_dot
+from shrinkcli.tables import Floats, Matrix, chunks
 
 # Kenward & Roger's is a first-order correction, and explodes when gaps leave λ barely identified.
 MOST_WIDENING = 1.5

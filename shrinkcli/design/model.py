@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from shrinkcli.tables import Bools, Floats, Ints
 
 RANK_TOLERANCE = 1e-7  # a column of unit length with less than this left adds nothing new
+MOST_OF_ONE_SAMPLE = 0.499  # its share of the effect's variance; one against one gives a half
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,22 @@ class Design:
         nuisance = orthonormal(self.nuisance)
         return nuisance, orthonormal(self.tested, beyond=nuisance)
 
+    def basis(self) -> Floats:
+        """Of the whole model."""
+        return np.hstack(self.directions())
+
+    def decisive_samples(self) -> Ints:
+        """Those whose single value makes up half the effect's variance, or more."""
+        share = self.directions()[1][:, 0] ** 2
+        return self.samples[(share > MOST_OF_ONE_SAMPLE) & (self.df_effect == 1)]
+
+    def same_model(self, other: Design) -> bool:
+        """Whether the two ask their questions of one fit."""
+        if not np.array_equal(self.samples, other.samples):
+            return False
+        mine, theirs = self.basis(), other.basis()
+        return mine.shape == theirs.shape and not orthonormal(mine, beyond=theirs).size
+
 
 @dataclass(frozen=True)
 class Summary:
@@ -53,6 +70,32 @@ class Summary:
     # Where `variance` and `df` are corrected for shrinkage and testing, the textbook's pair.
     textbook: tuple[Floats, Floats] | None = None
     components: dict[str, Floats] = field(default_factory=dict)  # of a mixed model
+
+    def leak(self) -> Floats:
+        """About the square of what each gene's effect and noise add to its average."""
+        if not self.per_observation:
+            return self.mean_square / 2
+        return self.mean_square * self.df_effect / (self.df + self.df_effect + 1)
+
+    def among(self, kept: Bools) -> Summary:
+        """With empty rows where `kept` is False."""
+
+        def spread(values: Floats, otherwise: float = np.nan) -> Floats:
+            result = np.full(kept.size, otherwise)
+            result[kept] = values
+            return result
+
+        return replace(
+            self,
+            mean=None if self.mean is None else spread(self.mean),
+            mean_square=spread(self.mean_square),
+            df_effect=spread(self.df_effect, self.df_effect[0]),
+            variance=spread(self.variance),
+            df=spread(self.df, 0),
+            factor=spread(self.factor, float(np.median(self.factor))),
+            average=None if self.average is None else spread(self.average),
+            textbook=self.textbook and (spread(self.textbook[0]), spread(self.textbook[1], 0)),
+        )
 
 
 def orthonormal(columns: Floats, beyond: Floats | None = None) -> Floats:

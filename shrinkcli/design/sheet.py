@@ -10,7 +10,9 @@ import numpy as np
 
 from shrinkcli.errors import DataError
 from shrinkcli.log import Log, counted, listing, suggestion
-from shrinkcli.tables import Floats, Ints
+from shrinkcli.tables import Bools, Floats, Ints
+
+JOINER = "."  # between the levels of crossed factors
 
 
 def as_number(text: str) -> float | None:
@@ -33,12 +35,56 @@ class Sheet:
     log: Log
 
     def cells(self, column: str) -> list[str | None]:
-        if column not in self.columns:
+        """A name in another letter case will do, if only one column has it."""
+        alike = [name for name in self.columns if name.casefold() == column.casefold()]
+        if column not in alike and len(alike) != 1:
             raise DataError(
                 f"{self.name} has no column {column!r}.{suggestion(column, self.columns)} "
                 f"Its columns: {listing(self.columns, 40)}."
             )
-        return [self.columns[column][row] for row in self.rows.tolist()]
+        cells = self.columns[column if column in alike else alike[0]]
+        return [cells[row] for row in self.rows.tolist()]
+
+    def having(self, column: str, value: str) -> Bools:
+        """Which samples have a value, which some must. 5 and 5.0 are the same, and so are gaps and NA."""
+        cells, number = self.cells(column), as_number(value)
+        found = [(cell or "NA") == value for cell in cells]
+        if not any(found) and number is not None:
+            found = [as_number(cell or "") == number for cell in cells]
+        if not any(found):
+            values = sorted({cell for cell in cells if cell})
+            raise DataError(
+                f"{self.name}: no sample has {column} = {value!r}.{suggestion(value, values)} "
+                f"Its values: {listing(values, 40)}."
+            )
+        return np.array(found)
+
+    def chosen(self, keep: Sequence[tuple[str, str]], drop: Sequence[tuple[str, str]]) -> Sheet:
+        """A sample must have one of the values to keep in each such column, and none to drop."""
+        allowed: dict[str, Bools] = {}
+        for column, value in keep:
+            name = column.casefold()
+            allowed[name] = self.having(column, value) | allowed.get(name, False)
+        conditions = [*allowed.values(), *(~self.having(*pair) for pair in drop)]
+        sheet = self.keep(np.all(conditions, axis=0).tolist()) if conditions else self
+        if not sheet.rows.size:
+            raise DataError(f"{self.name}: --keep and --drop leave no sample. Relax one of them.")
+        return sheet
+
+    def crossed(self, columns: Sequence[str]) -> tuple[str, Sheet]:
+        """The name of a column whose levels are the combinations of theirs, and a sheet with it."""
+        if len(columns) == 1:
+            return columns[0], self
+        combinations = list(zip(*map(self.cells, columns), strict=True))
+        joined = [JOINER.join(map(str, combination)) for combination in combinations]
+        if len(set(joined)) < len(set(combinations)):
+            raise DataError(
+                f"{self.name}: joined by {JOINER!r}, two combinations of {listing(columns)} have "
+                "the same name. Rename one of their levels."
+            )
+        by_row, name = dict(zip(self.rows.tolist(), joined, strict=True)), " × ".join(columns)
+        cells = [by_row.get(row) for row in range(len(self.samples))]
+        return name, replace(self, columns={**self.columns, name: cells})
 
     def keep(self, wanted: Sequence[bool]) -> Sheet:
         return replace(self, rows=self.rows[np.array(wanted, dtype=bool)])

@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from shrinkcli.design.linear import Matrix, fit_linear
+from shrinkcli.design.linear import fit_linear
 from shrinkcli.design.model import Design, Summary
 from shrinkcli.estimators.variance.base import log_bias, log_noise
 from shrinkcli.satterthwaite import inverse_df
-from shrinkcli.tables import Floats
+from shrinkcli.tables import Floats, Matrix
 
 LEAST_GENES = 20  # to learn the variance ratio from
 
@@ -61,15 +61,18 @@ class Groups:
         return replace(summary, df=df, textbook=(summary.variance, summary.df))
 
 
-def fit_welch(values: Matrix, design: Design) -> tuple[Summary, Floats]:
+def fit_welch(
+    values: Matrix, design: Design, weight: Matrix | None = None
+) -> tuple[Summary, Floats]:
     """Welch's variance on Satterthwaite's df, and the two arrays that `Groups.of` takes."""
-    pooled = fit_linear(values, design, relabel=False)[0]
+    pooled = fit_linear(values, design, weight, relabel=False)[0]
     parts, dfs = np.empty((2, 2, len(values)))
     for group in (0, 1):
         members = np.flatnonzero(design.tested[:, 0] == group)
         ones = np.ones((members.size, 1))
         mean_only = Design("", "", members, ones, ones[:, :0])
-        alone = fit_linear(values[:, members], mean_only, relabel=False)[0]
+        own = None if weight is None else weight[:, members]
+        alone = fit_linear(values[:, members], mean_only, own, relabel=False)[0]
         parts[group], dfs[group] = alone.variance * alone.factor, alone.df
     total = parts.sum(axis=0)
     df = 1 / inverse_df(parts[0] / np.where(total > 0, total, np.nan), dfs)

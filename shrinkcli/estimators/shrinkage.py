@@ -31,6 +31,13 @@ class GeneVariances:
     def usable(self) -> Bools:
         return (self.variance > 0) & (self.df > 0)
 
+    def with_evident_trend(self, average: Floats | None, leak: Floats) -> GeneVariances:
+        rows = self.usable
+        evident = average is not None and trend.is_evident(
+            self.variance[rows], self.df[rows], average[rows], np.nan_to_num(leak[rows])
+        )
+        return GeneVariances(self.variance, self.df, average) if evident else self
+
 
 @dataclass(frozen=True)
 class Shrinker:

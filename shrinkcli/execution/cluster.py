@@ -18,7 +18,7 @@ from threadpoolctl import threadpool_limits
 
 from shrinkcli._version import __version__
 from shrinkcli.errors import DataError, UsageError
-from shrinkcli.inference.kernel import Kernel
+from shrinkcli.inference.counting import Kernel
 from shrinkcli.tables import Ints
 
 CONNECT_SECONDS = 4

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import partial
 
@@ -11,12 +11,13 @@ import pyarrow
 
 from shrinkcli import process
 from shrinkcli.execution.threads import available_cpus, count_on_threads
-from shrinkcli.inference.kernel import Kernel
+from shrinkcli.inference.counting import Kernel
 from shrinkcli.log import Log
 from shrinkcli.settings import Execution
 from shrinkcli.tables import Ints
 
-Runner = Callable[[Kernel, Sequence[int]], Ints]
+Runner = Callable[[Kernel], Ints]
+WHOLE = (1, 1)  # the shard that is all of a run
 
 
 @contextmanager
@@ -35,7 +36,7 @@ def limited_threads(execution: Execution) -> Iterator[int]:
 
 
 @contextmanager
-def open_runner(execution: Execution, log: Log) -> Iterator[Runner]:
+def open_runner(execution: Execution, log: Log, shard: tuple[int, int]) -> Iterator[Runner]:
     """Connects to the cluster, if there is one, before any data are read."""
     with ExitStack() as stack:
         threads = stack.enter_context(limited_threads(execution))
@@ -47,9 +48,10 @@ def open_runner(execution: Execution, log: Log) -> Iterator[Runner]:
             client = stack.enter_context(connect(execution.scheduler, log.on_warning))
             count = partial(count_on_cluster, client=client)
 
-        def run(kernel: Kernel, blocks: Sequence[int]) -> Ints:
+        def run(kernel: Kernel) -> Ints:
+            blocks = range(shard[0] - 1, kernel.blocks, shard[1])
             pyarrow.default_memory_pool().release_unused()  # what reading the input left behind
-            total = np.zeros(kernel.thresholds.size, dtype=np.int64)
+            total = np.zeros(kernel.size, dtype=np.int64)
             with _progress(len(blocks), execution.progress) as progress:
                 count(kernel, blocks, total, progress=progress)
             return total

@@ -10,7 +10,7 @@ from contextlib import suppress
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from shrinkcli.inference.kernel import Kernel
+    from shrinkcli.inference.counting import Kernel
     from shrinkcli.tables import Ints
 
 ALLOCATION_VARIABLES = ("SLURM_CPUS_PER_TASK", "NSLOTS", "LSB_DJOB_NUMPROC", "NCPUS", "PBS_NUM_PPN")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +12,20 @@ from shrinkcli.tables import Floats, Ints
 
 BUCKETS_PER_THRESHOLD = 32
 MOST_BUCKETS = 2**22
+# Scores this close count as tied. The second term serves those that are zero but for rounding.
+TIE_RELATIVE, TIE_ABSOLUTE = 1e-9, 1e-18
+
+
+class Kernel(Protocol):
+    """A pure function from a block of resamples to `size` integer counts."""
+
+    @property
+    def size(self) -> int: ...
+
+    @property
+    def blocks(self) -> int: ...
+
+    def count(self, block: int) -> Ints: ...
 
 
 @dataclass(frozen=True)
@@ -42,8 +56,12 @@ class Thresholds:
     def size(self) -> int:
         return self.padded.size - 1
 
-    def reached_by(self, values: Floats) -> Ints:
-        """For each threshold, the number of values that are at least as large."""
+    @property
+    def values(self) -> Floats:
+        return self.padded[:-1]
+
+    def reached_by(self, values: Floats, weight: Ints | None = None) -> Ints:
+        """For each threshold, the number, or the weight, of the values that are at least as large."""
         values = values.ravel()
         bucket = values.view(np.int64) >> self.shift
         bucket -= self.first_bucket
@@ -51,6 +69,29 @@ class Thresholds:
         reached[:] = self.below.take(bucket, mode="clip")
         reached += values >= self.padded.take(reached)
         crowded = np.flatnonzero(values >= self.padded.take(reached))
-        reached[crowded] = np.searchsorted(self.padded[:-1], values[crowded], side="right")
-        exactly = np.bincount(reached, minlength=self.padded.size)
-        return np.cumsum(exactly[:0:-1], dtype=np.int64)[::-1]
+        reached[crowded] = np.searchsorted(self.values, values[crowded], side="right")
+        exactly = np.bincount(reached, weight, self.padded.size)  # whole numbers, so exact
+        return np.cumsum(exactly[:0:-1].astype(np.int64))[::-1]
+
+
+@dataclass(frozen=True)
+class Ranking:
+    """The observed scores and a ladder's rungs, merged into one list of thresholds after a 0."""
+
+    thresholds: Thresholds
+    place: Ints  # of each score; 0 where it is NaN
+    rung_place: Ints
+
+    @classmethod
+    def of(cls, scores: Floats, rungs: Floats | None = None) -> Ranking:
+        merged = np.r_[scores.ravel(), [] if rungs is None else rungs]
+        order = np.argsort(merged)[: np.count_nonzero(~np.isnan(merged))]
+        place = np.zeros(merged.size, dtype=np.int64)
+        place[order] = np.arange(1, order.size + 1)
+        thresholds = np.maximum(merged[order] * (1 - TIE_RELATIVE) - TIE_ABSOLUTE, 0)
+        own = place[: scores.size].reshape(scores.shape)
+        return cls(Thresholds.of(np.r_[0, thresholds]), own, place[scores.size :])
+
+    def split(self, counts: Ints) -> tuple[Ints, int, Ints]:
+        """The counts at the scores, at 0, and at the rungs."""
+        return counts[self.place], int(counts[0]), counts[self.rung_place]

@@ -48,4 +48,4 @@ def group_rotation(groups: Groups, summary: Summary, usable: Bools, count: int) 
         "are not exchangeable)"
     )
     effect = np.nan_to_num(summary.mean_square[usable])
-    return GroupRotation("rotation", description, count, None, False, used, effect)
+    return GroupRotation("rotation", description, effect.size, count, None, False, used, effect)

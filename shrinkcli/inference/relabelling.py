@@ -53,6 +53,19 @@ class Relabelling:
         """Whether the strata account for all of the nuisance."""
         return int(self.nuisance.shape[1]) <= (0 if self.strata is None else self.strata.max() + 1)
 
+    @property
+    def independent(self) -> int:
+        """Of the arrangements in use, about how many give different statistics."""
+        if self.enumerated is None:
+            return min(self.count, self.distinct // 2)
+        return int(self._first_of_each(self.enumerated).size)
+
+    def _first_of_each(self, arrangements: Ints) -> Ints:
+        """Arrangements that only rename the groups, or reverse the effect, are one and the same."""
+        probe = np.sin(np.outer([1.7, 2.9], np.arange(1.0, len(self.tested) + 1) ** 2))
+        signature = np.nan_to_num(((probe @ self._directions(arrangements)) ** 2).sum(axis=2))
+        return np.sort(np.unique(np.round(signature, 8), axis=0, return_index=True)[1])
+
     def moves_enough(self) -> bool:
         """Not so where the test rests on a few samples: one against one, or a loop's contrast."""
         (samples, q), fitted = self.tested.shape, self.nuisance.shape[1]
@@ -83,11 +96,8 @@ class Relabelling:
             enumerated = np.array(list(product((1, -1), repeat=samples)))
         else:
             enumerated = _all_arrangements(groups, labels)
-        if q > 1:  # for an F-test, arrangements that only rename the groups are one and the same
-            probe = np.random.default_rng(0).standard_normal((2, samples))
-            signature = np.nan_to_num(((probe @ self._directions(enumerated)) ** 2).sum(axis=2))
-            first = np.unique(np.round(signature, 8), axis=0, return_index=True)[1]
-            enumerated = enumerated[np.sort(first)]
+        if q > 1:
+            enumerated = enumerated[self._first_of_each(enumerated)]
         return replace(self, distinct=distinct, count=len(enumerated), enumerated=enumerated)
 
     def directions(self, rng: np.random.Generator, start: int, stop: int) -> Floats:

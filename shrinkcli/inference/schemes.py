@@ -2,19 +2,24 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from shrinkcli.design.linear import Residuals, chunks
 from shrinkcli.design.model import Design, Summary
+from shrinkcli.design.residuals import Residuals
 from shrinkcli.inference.relabelling import Relabelling, relabelling_for
-from shrinkcli.tables import Bools, Floats, Ints
+from shrinkcli.inference.selection import Selected, Selection, screen
+from shrinkcli.tables import Bools, Floats, Ints, chunks
 
 # Statistics at a time. Fewer would fit the cache better, but threads would queue for the GIL.
 BATCH_CELLS = 400_000
+# Resamples in a block, by the most genes. Larger blocks multiply faster and take more memory.
+BLOCK_SIZES = ((128, 30_000), (64, 150_000), (32, 500_000), (16, math.inf))
+SCREENED_BLOCK = 256
 IMMOVABLE = "relabelling would hardly change this test"
 NO_ERROR_LEFT = 1e-11  # of a gene's sum of squares; with less its variance counts as zero
 
@@ -33,6 +38,7 @@ class Scheme(ABC):
 
     kind: str
     description: str
+    genes: int
     count: int
     distinct: int | None  # None: infinitely many
     exhaustive: bool
@@ -40,9 +46,41 @@ class Scheme(ABC):
     @abstractmethod
     def draws(self, rng: np.random.Generator, start: int, stop: int) -> Iterator[Draws]: ...
 
+    @property
+    def independent(self) -> int:
+        """The resamples that differ by more than the effect's sign."""
+        return self.count
+
+    @property
+    def dense_block(self) -> int:
+        """Resamples in a block. It fixes the random numbers, so it depends on the data alone."""
+        return next(size for size, most in BLOCK_SIZES if self.genes <= most)
+
+    @property
+    def selection_block(self) -> int:
+        return self.dense_block
+
+    def block(self, seed: int, number: int, size: int) -> tuple[np.random.Generator, int, int]:
+        start = number * size
+        return np.random.default_rng([seed, number]), start, min(start + size, self.count)
+
+    def selected(
+        self, rng: np.random.Generator, start: int, stop: int, selection: Selection
+    ) -> Iterator[Selected]:
+        """The draws that are worth scoring, those of resample 0 excepted."""
+        for draws in self.draws(rng, start, stop):
+            if start == 0:
+                draws.effect_squares[0] = -1
+            yield selection.among(draws.effect_squares, draws.variance, start)
+            start += len(draws.variance)
+
+
+# From the genes to resample and the most resamples to draw.
+SchemeMaker = Callable[[Bools, int], Scheme]
+
 
 @dataclass(frozen=True)
-class _Totals:
+class Totals:
     """The sums of squares that resampling leaves unchanged."""
 
     total: Floats
@@ -50,7 +88,7 @@ class _Totals:
     no_effect: Ints  # genes that inform the shrinkage but have no effect to test
 
     @classmethod
-    def of(cls, summary: Summary, usable: Bools) -> _Totals:
+    def of(cls, summary: Summary, usable: Bools) -> Totals:
         effect, df = (summary.mean_square * summary.df_effect)[usable], summary.df[usable]
         total = summary.variance[usable] * df + np.nan_to_num(effect)
         return cls(total, 1 / df, np.flatnonzero(np.isnan(effect)))
@@ -67,6 +105,14 @@ class _Totals:
         variance *= self.inverse_df
         return Draws(effect_squares, variance)
 
+    def split_some(self, genes: Ints, effect_squares: Floats, times: Ints) -> Selected:
+        total = self.total.take(genes)
+        error = total - effect_squares
+        variance = error * self.inverse_df.take(genes)
+        valid = error > NO_ERROR_LEFT * total
+        parts = genes, effect_squares, variance, times
+        return Selected(*(parts if valid.all() else (part[valid] for part in parts)))
+
 
 def batches(rows: int, genes: int) -> Iterator[slice]:
     return chunks(rows, genes, BATCH_CELLS)
@@ -77,7 +123,7 @@ class Permutation(Scheme):
     relabelling: Relabelling
     residuals: Residuals
     usable: Bools
-    totals: _Totals
+    totals: Totals
 
     def draws(self, rng: np.random.Generator, start: int, stop: int) -> Iterator[Draws]:
         squares = self.residuals.effect_squares(self.relabelling.directions(rng, start, stop))
@@ -86,6 +132,30 @@ class Permutation(Scheme):
             yield self.totals.split(
                 squares[rows] if everyone else squares[rows].compress(self.usable, 1)
             )
+
+    @property
+    def independent(self) -> int:
+        return self.relabelling.independent
+
+    @property
+    def _screens(self) -> bool:
+        """Whether one product serves all genes, and there are enough resamples to gain by it."""
+        return not self.residuals.weighted and self.count > 16
+
+    @property
+    def selection_block(self) -> int:
+        return SCREENED_BLOCK if self._screens else self.dense_block
+
+    def selected(
+        self, rng: np.random.Generator, start: int, stop: int, selection: Selection
+    ) -> Iterator[Selected]:
+        if not self._screens or selection.stride == 1:
+            yield from super().selected(rng, start, stop, selection)
+            return
+        directions = self.relabelling.directions(rng, start, stop)[int(start == 0) :]
+        rows = np.flatnonzero(self.usable)
+        for found in screen(self.residuals, rows, directions, selection, max(start, 1)):
+            yield self.totals.split_some(*found)
 
 
 def permutation(
@@ -104,8 +174,8 @@ def permutation(
         description += f" within {' and '.join(moves.stratum_names)}"
     if not moves.exact:
         description += ", on the residuals of the null model"
-    totals = _Totals.of(summary, usable)
-    size = moves.count, moves.distinct, moves.enumerated is not None
+    totals = Totals.of(summary, usable)
+    size = totals.total.size, moves.count, moves.distinct, moves.enumerated is not None
     return Permutation("permutation", description, *size, moves, residuals, usable, totals)
 
 
@@ -113,7 +183,7 @@ def permutation(
 class Rotation(Scheme):
     """Given the total, the effect's share of it is Beta(q/2, df/2) under the null."""
 
-    totals: _Totals
+    totals: Totals
     # Random numbers are dealt in order of size, so the order of the rows does not matter.
     rank: Ints
     effect_shape: Floats
@@ -133,9 +203,11 @@ class Rotation(Scheme):
 
 
 def rotation(summary: Summary, usable: Bools, count: int, reason: str) -> Rotation:
-    totals = _Totals.of(summary, usable)
+    totals = Totals.of(summary, usable)
     df, df_effect = summary.df[usable], np.nan_to_num(summary.df_effect[usable], nan=1)
     order = np.lexsort([df, totals.total])
     description = f"rotation, which assumes normal errors ({reason})"
     shapes = df_effect[order] / 2, df[order] / 2
-    return Rotation("rotation", description, count, None, False, totals, np.argsort(order), *shapes)
+    return Rotation(
+        "rotation", description, order.size, count, None, False, totals, np.argsort(order), *shapes
+    )

@@ -26,6 +26,10 @@ class SubjectPermutation(Scheme):
     total_df: Floats
     calibration: Floats
 
+    @property
+    def independent(self) -> int:
+        return self.between.independent
+
     def draws(self, rng: np.random.Generator, start: int, stop: int) -> Iterator[Draws]:
         for draws in self.between.draws(rng, start, stop):
             squares = draws.variance / self.between.totals.inverse_df
@@ -45,6 +49,7 @@ def subject_permutation(subjects: Subjects, summary: Summary, usable: Bools, mos
     return SubjectPermutation(
         between.kind,
         between.description,
+        between.genes,
         between.count,
         between.distinct,
         between.exhaustive,

@@ -2,15 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from shrinkcli.jobs.problems import Problem
-from shrinkcli.log import Log, counted
-from shrinkcli.tables import Bools, Columns, Experiment, Ints, PriorCurve, stack, take
+from shrinkcli.inference.tally import Tally
+from shrinkcli.jobs.problem import Problem
+from shrinkcli.jobs.shrinking import Estimates
+from shrinkcli.log import Log
+from shrinkcli.record import make_record
+from shrinkcli.tables import (
+    Bools,
+    Columns,
+    Experiment,
+    Ints,
+    PriorCurve,
+    Result,
+    SampleOverview,
+    stack,
+    take,
+)
 
 # In output order. A table has those that apply to it.
 COLUMNS = (
@@ -33,29 +46,55 @@ COLUMNS = (
     "note",
     "variance_factor",
 )
+LAST_COLUMN = "p_source"  # after the input's own, which keep their places
+FILTERED = "too few counts to test"
 
 
-@dataclass
+@dataclass(frozen=True)
 class Section:
-    """Filled in step by step: summary, then estimates, then the test."""
+    """What a shard stores of a contrast, and the table and the record are made of."""
 
     rows: Ints
     columns: Columns
-    analysis: dict[str, Any]  # this contrast's entry in the record
-    experiment: Experiment | None = None
+    entry: Mapping[str, Any]  # in the record's `analyses`
     prior: PriorCurve | None = None
-    # From resampling: the pooled statistics that reach each gene's, out of `pool_size`.
-    exceeding: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
-    pool_size: int = 0
+    tally: Tally | None = None
+    id_column: str | None = None
+    experiment: Experiment | None = None
+    overview: SampleOverview | None = None
+
+    @classmethod
+    def of(
+        cls,
+        problem: Problem,
+        columns: Columns,
+        entry: Mapping[str, Any],
+        estimates: Estimates | None = None,
+        tally: Tally | None = None,
+    ) -> Section:
+        """`columns` join those of the problem and its estimates."""
+        prior, summary = None, problem.summary
+        columns = _summary_columns(problem) | columns
+        if estimates is not None:
+            columns["shrunk_variance"] = estimates.variances.variance * summary.factor
+            prior = estimates.variances.prior_curve(float(np.median(summary.factor)))
+            if means := estimates.means:
+                columns |= {
+                    "shrunk_mean": means.estimate,
+                    "lower": means.lower,
+                    "upper": means.upper,
+                }
+        return cls(
+            problem.rows, columns, entry, prior, tally, problem.id_column, problem.experiment
+        )
 
     @property
     def prefix(self) -> str:
-        """Starts a message about this contrast."""
-        label = self.analysis["contrast"]
+        label = self.entry["contrast"]
         return "" if label is None else f"{label}: "
 
 
-def summary_section(problem: Problem, log: Log, on_prior: Bools | None = None) -> Section:
+def _summary_columns(problem: Problem) -> Columns:
     summary, genes = problem.summary, len(problem.genes)
     columns: Columns = {"gene": problem.genes}
     if problem.label is not None:
@@ -73,26 +112,20 @@ def summary_section(problem: Problem, log: Log, on_prior: Bools | None = None) -
         columns["variance_factor"] = summary.factor
     columns |= summary.components
     for name, column in problem.carried.items():
-        while name in COLUMNS or name in columns:
+        while name in (*COLUMNS, LAST_COLUMN) or name in columns:
             name = f"input_{name}"
         columns[name] = column
-
-    analysis = {
-        "contrast": problem.label,
-        "design": problem.description,
-        "counts": {"genes": genes},
-    }
-    section = Section(problem.rows, columns, analysis, problem.experiment)
-    _add_notes(section, problem, on_prior, log)
-    return section
+    return columns
 
 
-def _add_notes(section: Section, problem: Problem, on_prior: Bools | None, log: Log) -> None:
+def notes(problem: Problem, on_prior: Bools | None = None) -> list[str]:
+    """Why each gene is not tested, or is treated specially; else nothing."""
     summary, from_matrix = problem.summary, problem.experiment is not None
     nothing = np.zeros(len(problem.genes), dtype=bool)
     no_average = nothing if summary.average is None else np.isnan(summary.average)
     no_effect = np.isnan(summary.mean_square) & (not np.isnan(summary.df_effect).all())
     reasons = {  # the first that applies
+        FILTERED: nothing if problem.filtered is None else problem.filtered,
         "no values": no_average & from_matrix,
         "effect not estimable from the values present"
         if from_matrix
@@ -104,22 +137,35 @@ def _add_notes(section: Section, problem: Problem, on_prior: Bools | None, log: 
     }
     codes = np.select(list(reasons.values()), range(1, len(reasons) + 1), 0)
     texts = ["", *reasons]
-    section.columns["note"] = [texts[code] for code in codes.tolist()]
-    if codes.any():
-        tally = zip(reasons, np.bincount(codes)[1:].tolist(), strict=False)
-        details = "; ".join(f"{count:,} {reason}" for reason, count in tally if count)
-        log.warn(
-            f"{section.prefix}{counted(int((codes > 0).sum()), 'gene')} with a note: {details}."
-        )
+    return [texts[code] for code in codes.tolist()]
 
 
-def join(sections: Sequence[Section]) -> Columns:
+def result_of(
+    command: str, options: Mapping[str, Any], sections: Sequence[Section], log: Log
+) -> Result:
+    record = make_record(command, options, [section.entry for section in sections], log)
+    priors = {s.entry["contrast"] or "": s.prior for s in sections if s.prior}
+    first = sections[0]
+    return Result(
+        _joined(sections),
+        record,
+        first.experiment,
+        priors,
+        overview=first.overview,
+        id_column=first.id_column,
+    )
+
+
+def _joined(sections: Sequence[Section]) -> Columns:
     """One table, in the input's order of rows."""
     present = sections[0].columns
     names = [name for name in COLUMNS if name in present]
     names += [name for name in present if name not in COLUMNS]
     if len(sections) == 1:
         return {name: present[name] for name in names}
-    order = np.argsort(np.concatenate([section.rows for section in sections]))
+    rows = np.concatenate([section.rows for section in sections])
     stacked = stack([section.columns for section in sections])
+    if (np.diff(rows) > 0).all():
+        return {name: stacked[name] for name in names}
+    order = np.argsort(rows)
     return {name: take(stacked[name], order) for name in names}

@@ -6,7 +6,7 @@ import hashlib
 import io
 import json
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,14 +15,18 @@ import pyarrow.parquet as pq
 
 from shrinkcli.errors import DataError
 from shrinkcli.formats.arrow import from_arrow, native_reader, to_arrow
+from shrinkcli.inference.tally import Extension, Maxima, Tally
 from shrinkcli.jobs.sections import Section
 from shrinkcli.log import InputFile, Log, listing
 from shrinkcli.record import make_record
-from shrinkcli.tables import PriorCurve
+from shrinkcli.tables import Columns, PriorCurve, SampleOverview
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 SIGNATURE = b"shrinkcli-shard "
-ROW, EXCEEDING = "shrinkcli.row", "shrinkcli.exceeding"
+ROW, MAXIMA = "shrinkcli.row", "shrinkcli.maxima"
+# A column of each for each side of the test. Format 1 has only the first of the counts.
+EXCEEDING = "shrinkcli.exceeding", "shrinkcli.exceeding.far"
+MODEL_TAIL = "shrinkcli.log_tail", "shrinkcli.log_tail.far"
 
 
 @dataclass(frozen=True)
@@ -40,22 +44,59 @@ def encode(
     """A line with the version and a checksum, a line of JSON, a Parquet table per contrast."""
     tables, entries = [], []
     for section in sections:
+        columns, entry = _packed(section)
         buffer = io.BytesIO()
-        columns = section.columns | {ROW: section.rows, EXCEEDING: section.exceeding}
         pq.write_table(to_arrow(columns), buffer)
         tables.append(buffer.getvalue())
-        prior = section.prior and [section.prior.variance.tolist(), section.prior.mass.tolist()]
-        entries.append(
-            {
-                "bytes": len(tables[-1]),
-                "pool_size": section.pool_size,
-                "prior": prior,
-            }
-        )
-    record = make_record("test", options, [section.analysis for section in sections], log)
+        entries.append({"bytes": len(tables[-1]), **entry})
+    record = make_record("test", options, [section.entry for section in sections], log)
     header = {"shard": shard[0], "shards": shard[1], "record": record, "sections": entries}
-    body = b"".join([json.dumps(header).encode(), b"\n", *tables])
+    body = b"".join([json.dumps(header, default=np.ndarray.tolist).encode(), b"\n", *tables])
     return SIGNATURE + f"{FORMAT_VERSION} {hashlib.sha256(body).hexdigest()}\n".encode() + body
+
+
+def _packed(section: Section) -> tuple[Columns, dict[str, Any]]:
+    """What has a value for each gene, and the rest."""
+    tally, overview = section.tally, section.overview
+    assert tally is not None
+    columns = (
+        section.columns | {ROW: section.rows} | dict(zip(EXCEEDING, tally.exceeding, strict=False))
+    )
+    entry = {
+        "pool_size": tally.pool_size,
+        "at_rungs": tally.at_rungs,
+        "prior": section.prior and [section.prior.variance, section.prior.mass],
+        "id_column": section.id_column,
+        "overview": overview and asdict(overview),
+    }
+    if extension := tally.extension:
+        columns |= dict(zip(MODEL_TAIL, extension.at_genes, strict=False))
+        entry["extension"] = [extension.at_rungs, extension.resolution]
+    if maxima := tally.maxima:
+        columns[MAXIMA] = maxima.reaching
+        entry["maxima"] = [maxima.resamples, maxima.least_share]
+    return columns, entry
+
+
+def _unpacked(columns: Columns, entry: dict[str, Any], analysis: dict[str, Any]) -> Section:
+    def sides(names: Sequence[str]) -> Any:
+        return np.array([columns.pop(name) for name in names if name in columns])
+
+    extension = maxima = overview = None
+    if "extension" in entry:
+        extension = Extension(
+            sides(MODEL_TAIL), np.array(entry["extension"][0]), entry["extension"][1]
+        )
+    if "maxima" in entry:
+        maxima = Maxima(np.array(columns.pop(MAXIMA)), *entry["maxima"])
+    if stored := entry.get("overview"):
+        arrays = (np.array(stored[name]) for name in ("quantiles", "components", "explained"))
+        overview = SampleOverview(stored["names"], stored["sheet"], *arrays)
+    at_rungs = np.array(entry.get("at_rungs", []), dtype=np.int64)
+    tally = Tally(sides(EXCEEDING), entry["pool_size"], at_rungs, extension, maxima)
+    prior = entry["prior"] and PriorCurve(*np.array(entry["prior"]))
+    rows = np.array(columns.pop(ROW))
+    return Section(rows, columns, analysis, prior, tally, entry.get("id_column"), None, overview)
 
 
 def read_shard(path: str) -> Shard:
@@ -76,11 +117,7 @@ def read_shard(path: str) -> Shard:
     sections = []
     for entry, analysis in zip(header["sections"], header["record"]["analyses"], strict=True):
         columns = from_arrow(pq.ParquetFile(native_reader(stream.read(entry["bytes"]))).read())
-        rows, exceeding = np.array(columns.pop(ROW)), np.array(columns.pop(EXCEEDING))
-        prior = entry["prior"] and PriorCurve(*np.array(entry["prior"]))
-        sections.append(
-            Section(rows, columns, analysis, None, prior, exceeding, entry["pool_size"])
-        )
+        sections.append(_unpacked(columns, entry, analysis))
     return Shard(path, header["shard"], header["shards"], header["record"], sections)
 
 
@@ -103,9 +140,11 @@ def combine(paths: Sequence[str], log: Log) -> tuple[list[Section], dict[str, An
         names[shard.index] = path
         # Whatever the order, all but the counts come from the lowest shard.
         base, other = (shard, base) if shard.index < base.index else (base, shard)
-        for kept, added in zip(base.sections, other.sections, strict=True):
-            kept.exceeding += added.exceeding
-            kept.pool_size += added.pool_size
+        sections = [
+            replace(kept, tally=kept.tally and added.tally and kept.tally + added.tally)
+            for kept, added in zip(base.sections, other.sections, strict=True)
+        ]
+        base = replace(base, sections=sections)
     if missing := [f"{i}/{base.count}" for i in range(1, base.count + 1) if i not in names]:
         raise DataError(f"Missing shards: {listing(missing, 20)}. Run them, then merge them all.")
     log.inputs += [InputFile(**file) for file in base.record["inputs"]]

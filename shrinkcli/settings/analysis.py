@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from shrinkcli.errors import UsageError
-from shrinkcli.settings.option import option
+from shrinkcli.settings.option import check_choices, option
 
 _method = partial(option, scope="shrinkage", heading="Method")
 _null = partial(option, scope="test", heading="Null")
@@ -16,24 +16,59 @@ _null = partial(option, scope="test", heading="Null")
 class Analysis:
     method: str = _method("auto", "How variances are shrunk", estimator="variance")
     mean_method: str = _method("auto", "How effects are shrunk", estimator="mean")
-    trend: bool = _method(False, "Shrink toward a curve in average expression.")
+    trend: bool | None = _method(
+        None,
+        "Shrink each variance toward that of genes with a like average. [default: under --method "
+        "auto, if the data show such a trend]",
+        type=bool,
+        negatable=True,
+    )
+    trend_on: str | None = _method(
+        None,
+        "Let that trend follow a column of the input, such as a peptide count.",
+        metavar="COLUMN",
+    )
     level: float = _method(0.95, "The coverage of the intervals.", metavar="L")
-    null: str = _null("permutation", "Where p-values come from.", choices=("permutation", "model"))
-    permutations: int = _null(1000, "All are enumerated if there are no more.", metavar="N")
-    pool_quantile: float = _null(
-        0.9, "Genes with a plain F above this quantile stay out of the null.", metavar="Q"
+    null: str = _null(
+        "permutation",
+        "Take p-values from relabelling the samples, or from normal theory as limma does.",
+        choices=("permutation", "model"),
+    )
+    permutations: int = _null(1000, "The most relabellings to try.", metavar="N")
+    pool_quantile: float | None = _null(
+        None,
+        "Build the null from the genes whose plain F is under this quantile. [default: weight all "
+        "genes by their chance of being unchanged]",
+        type=float,
+        metavar="Q",
     )
     seed: int = _null(1, "Seeds the random numbers.", metavar="S")
-    fdr: float = _null(0.05, "The false discovery rate of the calls.", metavar="Q")
+    fdr: float = _null(0.05, "Call genes whose adjusted p-value is at most Q.", metavar="Q")
+    adjust: str = _null(
+        "bh",
+        "How p-values are adjusted. bh, by and storey bound the share of false calls; holm and "
+        "maxt the chance of any.",
+        choices=("bh", "by", "holm", "storey", "maxt"),
+    )
+    min_effect: float = _null(
+        0.0, "Test that the effect's size exceeds LFC, such as 1 for twofold.", metavar="LFC"
+    )
 
     def __post_init__(self) -> None:
         for flag, share in (("--level", self.level), ("--fdr", self.fdr)):
             if not 0 < share < 1:
                 raise UsageError(f"{flag} must lie between 0 and 1, not {share:g}.")
-        if not 0 < self.pool_quantile <= 1:
+        check_choices(self)
+        if self.pool_quantile is not None and not 0 < self.pool_quantile <= 1:
             raise UsageError("--pool-quantile must be above 0 and at most 1.")
-        if self.null not in ("permutation", "model"):
-            raise UsageError(f"--null must be 'permutation' or 'model', not {self.null!r}.")
+        if self.adjust == "maxt" and self.null == "model":
+            raise UsageError(
+                "--adjust maxt needs permutations. With --null model, use --adjust holm."
+            )
+        if not 0 <= self.min_effect < 1e100:
+            raise UsageError(f"--min-effect is a size, from 0 up, not {self.min_effect:g}.")
+        if self.trend_on is not None and self.trend is False:
+            raise UsageError("--trend-on asks for a trend, so it cannot go with --no-trend.")
         if self.permutations < 2:
             raise UsageError("--permutations must be at least 2. To do none, use --null model.")
         if self.seed < 0:

@@ -6,9 +6,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, fields
 from typing import Any, Literal
 
+from shrinkcli.errors import UsageError
+
 # Which commands take an option: those that read any file, a gene table or a matrix, those that
-# shrink, `test` alone, or all that run in parallel.
-Scope = Literal["file", "table", "matrix", "shrinkage", "test", "threads"]
+# prepare one, those that shrink, `test` alone, or all that run in parallel.
+Scope = Literal["file", "table", "matrix", "preparation", "shrinkage", "test", "threads"]
 Heading = Literal["Input", "Design", "Method", "Null", "Output", "Cluster"]
 
 
@@ -44,3 +46,11 @@ def declarations(*classes: type) -> Iterator[tuple[str, Declaration]]:
 
 def flag(name: str) -> str:
     return "--" + name.replace("_", "-")
+
+
+def check_choices(settings: object) -> None:
+    for name, declared in declarations(type(settings)):
+        value = getattr(settings, name)
+        if declared.choices and value not in (*declared.choices, declared.default):
+            offer = " or ".join(map(repr, declared.choices))
+            raise UsageError(f"{flag(name)} must be {offer}, not {value!r}.")

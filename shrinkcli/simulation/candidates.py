@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from shrinkcli.errors import DataError
 from shrinkcli.estimators import registry
 from shrinkcli.estimators.method import Choice
-from shrinkcli.jobs.estimation import Methods
+from shrinkcli.jobs.shrinking import Methods
 from shrinkcli.log import Log
 from shrinkcli.settings import Analysis
 
@@ -21,7 +21,7 @@ class Request:
 
     method: Sequence[str] = ()  # none means all
     mean_method: Sequence[str] = ()
-    trend: bool = False
+    trend: bool | None = None
     replicates: int = 20
     seed: int = Analysis.seed
 
@@ -30,7 +30,7 @@ class Request:
 class Candidate:
     kind: str  # variance, mean, test or heterogeneity
     method: str
-    trend: bool = False
+    trend: bool | None = None
     null: str = "permutation"
 
     @property
@@ -39,7 +39,8 @@ class Candidate:
 
     @property
     def label(self) -> str:
-        return self.method + " --trend" * self.trend + " --null model" * (self.null == "model")
+        trend = {None: "", True: " --trend", False: " --no-trend"}[self.trend]
+        return self.method + trend + " --null model" * (self.null == "model")
 
     @property
     def flags(self) -> str:
@@ -50,7 +51,7 @@ class Candidate:
 
 def default(kind: str, request: Request) -> Candidate:
     """What a user gets without choosing."""
-    return Candidate(kind, DEFAULTS[kind], request.trend and kind in ("variance", "test"))
+    return Candidate(kind, DEFAULTS[kind], request.trend if kind in ("variance", "test") else None)
 
 
 def named(kind: str, given: Sequence[str]) -> list[Candidate]:
@@ -66,7 +67,7 @@ def named(kind: str, given: Sequence[str]) -> list[Candidate]:
 def variance_candidates(request: Request, has_average: bool) -> list[Candidate]:
     """A comparison of everything also tries the default with a trend."""
     found = [replace(c, trend=request.trend) for c in named("variance", request.method)]
-    if has_average and not (request.trend or request.method):
+    if has_average and request.trend is None and not request.method:
         found.insert(1, Candidate("variance", DEFAULTS["variance"], trend=True))
     return found
 

@@ -9,11 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from shrinkcli.design.linear import Matrix, fit_linear
+from shrinkcli.design.linear import fit_linear
 from shrinkcli.design.model import Design
 from shrinkcli.errors import UsageError
 from shrinkcli.execution.runner import limited_threads
-from shrinkcli.jobs.problems import Inputs, read_designs
+from shrinkcli.jobs.designs import read_designs
+from shrinkcli.jobs.problem import Inputs
 from shrinkcli.log import Log, counted
 from shrinkcli.settings import Execution
 from shrinkcli.simulation import candidates, splitting
@@ -27,7 +28,7 @@ from shrinkcli.simulation.held_out import (
 )
 from shrinkcli.simulation.ranking import Row, beats, comparison_result
 from shrinkcli.simulation.replicates import generator, in_order
-from shrinkcli.tables import Result
+from shrinkcli.tables import Matrix, Result
 
 GAIN = "{}_gain"  # over the default, whose standard error is that of the paired difference
 

@@ -11,7 +11,8 @@ from shrinkcli.design.build import build_designs
 from shrinkcli.design.model import Summary
 from shrinkcli.design.sheet import Sheet
 from shrinkcli.inference import schemes
-from shrinkcli.jobs.problems import Problem, fit_design
+from shrinkcli.inference.fitting import fit_design
+from shrinkcli.jobs.problem import Problem
 from shrinkcli.log import Log
 from shrinkcli.settings import DesignRequest
 from shrinkcli.tables import Bools, Columns, Experiment, Floats

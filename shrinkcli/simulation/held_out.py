@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from shrinkcli.design.linear import Matrix, fit_linear
+from shrinkcli.design.linear import fit_linear
 from shrinkcli.design.model import Design, Summary
 from shrinkcli.errors import DataError, ShrinkError
 from shrinkcli.estimators.mean_shrinkage import shrink_means
@@ -16,7 +16,7 @@ from shrinkcli.estimators.variance.base import log_bias
 from shrinkcli.settings import Analysis
 from shrinkcli.simulation.candidates import Candidate
 from shrinkcli.simulation.splitting import restricted
-from shrinkcli.tables import Bools, Floats
+from shrinkcli.tables import Bools, Floats, Matrix
 
 LOG_ERROR = "held_out_log_error"
 CENTRED_LOG_ERROR = "held_out_centred_log_error"
@@ -46,6 +46,8 @@ def split_losses(
         if candidate not in fits:
             average = training.average if candidate.trend else None
             genes = GeneVariances(training.variance, training.df, average)
+            if candidate.trend is None and candidate.choice.method.name == "auto":
+                genes = genes.with_evident_trend(training.average, training.leak())
             fits[candidate] = shrink(candidate.choice, genes)
         return fits[candidate]
 

@@ -104,7 +104,7 @@ def _draw(
         factor = _variance_factor(layout, present)
         truth = Truth(shifts[:, 1] - shifts[:, 0], variance * factor, is_changed)
     random = () if layout.subject is None else ("subject",)
-    request = DesignRequest(group="group", block=tuple(layout.blocks), random=random)
+    request = DesignRequest(group=("group",), block=tuple(layout.blocks), random=random)
     return SimulatedMatrix(_experiment(values, layout), request, truth, variance)
 
 

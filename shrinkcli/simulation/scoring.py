@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache, partial
 
@@ -10,10 +9,11 @@ import numpy as np
 
 from shrinkcli.estimators.mean_shrinkage import shrink_means
 from shrinkcli.estimators.shrinkage import Shrinkage
-from shrinkcli.inference.kernel import Kernel
-from shrinkcli.jobs.estimation import Methods
-from shrinkcli.jobs.problems import Problem
-from shrinkcli.jobs.testing import conclude_section, observe_problem
+from shrinkcli.inference.counting import Kernel
+from shrinkcli.jobs.calling import decided
+from shrinkcli.jobs.problem import Problem
+from shrinkcli.jobs.shrinking import Methods
+from shrinkcli.jobs.testing import observe_problem
 from shrinkcli.log import Log
 from shrinkcli.settings import Analysis
 from shrinkcli.simulation import measures
@@ -27,16 +27,14 @@ from shrinkcli.tables import Bools, Floats, Ints
 PERMUTATIONS = 128
 
 
-def _count_here(kernel: Kernel, blocks: Sequence[int]) -> Ints:
-    return np.asarray(np.sum([kernel.count(block) for block in blocks], axis=0))
+def _count_here(kernel: Kernel) -> Ints:
+    return np.asarray(np.sum([kernel.count(block) for block in range(kernel.blocks)], axis=0))
 
 
 def run_test(problem: Problem, settings: Analysis) -> tuple[Floats, Bools]:
     """Each gene's p-value, and whether it is called."""
-    silent = Log()
     methods = Methods.of(replace(settings, mean_method="none"))
-    section = observe_problem(problem, methods, _count_here, silent)
-    conclude_section(section, settings.fdr, silent)
+    section = decided(observe_problem(problem, methods, _count_here, Log()), settings)
     called = np.asarray(section.columns["p_adjusted"]) <= settings.fdr
     return np.asarray(section.columns["p_value"]), called
 

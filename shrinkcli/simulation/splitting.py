@@ -7,10 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from shrinkcli.design.linear import Matrix
 from shrinkcli.design.model import Design, constant_within, indicators, rank
 from shrinkcli.errors import DataError
-from shrinkcli.tables import Bools, Floats, Ints
+from shrinkcli.tables import Bools, Floats, Ints, Matrix
 
 HELD_OUT_SHARE = 1 / 3
 TRIES_PER_SPLIT = 25

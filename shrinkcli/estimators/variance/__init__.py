@@ -22,7 +22,7 @@ _PRIOR_LOSS = Option(
 _PIVOT = Option(
     "pivot",
     False,
-    "In test, permute the model's p-value in place of the statistic, refitted on the pool alone.",
+    "In test, resample the model's p-value in place of the statistic.",
     type=bool,
 )
 
@@ -117,6 +117,12 @@ METHODS: tuple[Method, ...] = (
         options=(
             _PRIOR_LOSS,
             Option("robust", False, "Shrink outlying variances less.", type=bool),
+            Option(
+                "legacy",
+                True,
+                "false fits the prior as limma has since 3.62 when df differ.",
+                type=bool,
+            ),
             _PIVOT,
         ),
         least_genes=3,

@@ -10,7 +10,7 @@ import numpy as np
 from shrinkcli.errors import DataError
 from shrinkcli.estimators import registry
 from shrinkcli.estimators.method import Choice
-from shrinkcli.estimators.variance import smyth
+from shrinkcli.estimators.variance import inverse_gamma
 from shrinkcli.estimators.variance.base import Variances
 from shrinkcli.log import counted
 
@@ -22,7 +22,7 @@ MOST_DF_TO_CHOOSE = 20  # above this a gene's own variance dominates, whatever t
 # The gain in log-likelihood per gene that makes npmle worth its noise. A test asks for more.
 LEAST_GAIN = {"estimate": 0.01, "permutation": 0.04, "model": 0.04}
 LEAST_TOTAL_GAIN = 10.0  # more than chance gives
-WIDE_PRIOR_DF, NARROW_PRIOR_DF = 1.3, 9.0
+WIDE_PRIOR_DF = 1.3
 
 
 def resolve(choice: Choice, data: Variances, purpose: Purpose) -> Choice:
@@ -53,7 +53,7 @@ def _automatic(data: Variances, purpose: Purpose) -> str:
     pivot = ":pivot=true" if permuted and (few_df or not data.df.uniform) else ""
     if data.genes < LEAST_GENES_TO_CHOOSE or not few_df:
         return "smyth" + pivot
-    prior = smyth.fit_moments(data)
+    prior = inverse_gamma.fit_moments(data)
     # Without a pivot, genes can share one null only if they share their df.
     needs_no_pivot = permuted and data.df.uniform and data.df.median > 2
     if purpose != "estimate" and prior.df.item() < WIDE_PRIOR_DF:
@@ -62,14 +62,10 @@ def _automatic(data: Variances, purpose: Purpose) -> str:
         return "f1" if needs_no_pivot else "smyth" + pivot
     if _npmle_gain(data, prior) > max(LEAST_GAIN[purpose], LEAST_TOTAL_GAIN / data.genes):
         return "npmle" + pivot
-    if needs_no_pivot and data.trend_df and prior.df.item() > NARROW_PRIOR_DF:
-        # Little spread is left around the trend. cui then calls about as many genes as smyth, and
-        # ranks real data better.
-        return "cui"
     return "smyth" + pivot
 
 
-def _npmle_gain(data: Variances, prior: smyth.InverseGamma) -> float:
+def _npmle_gain(data: Variances, prior: inverse_gamma.InverseGamma) -> float:
     """How much better than the inverse gamma a free prior fits, in log-likelihood per gene."""
     from shrinkcli.estimators.variance import mixtures
     from shrinkcli.estimators.variance.binning import Binned

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -73,6 +73,13 @@ class Degrees:
     def uniform(self) -> bool:
         return self.values.size == 1
 
+    def take(self, genes: Ints) -> Degrees:
+        """For a list of these genes, to which a fit is to be applied."""
+        if self.uniform:
+            return self
+        names = ("values", "bias", "noise", "below", "above")
+        return replace(self, **{name: getattr(self, name).take(genes) for name in names})
+
 
 @dataclass(frozen=True)
 class Variances:
@@ -111,6 +118,7 @@ class Fit(ABC):
     """
 
     has_prior = False  # whether a gene with next to no df gets a sensible estimate
+    stands_alone = True  # whether an estimate depends on nothing but the fit and its own gene
 
     @abstractmethod
     def shrink(self, data: Variances) -> Floats:
@@ -171,3 +179,11 @@ def f_tail(statistic: Floats, df_effect: Floats, df: Floats) -> Floats:
     if np.any(df > limit):
         tail = np.where(df > limit, special.chdtrc(df_effect, df_effect * statistic), tail)
     return tail
+
+
+def log_f_tail(statistic: Floats, df_effect: float, df: float) -> Floats:
+    """Its logarithm, which goes on by the leading term where the tail underflows."""
+    tail = f_tail(statistic, np.array(df_effect), np.array(df))
+    a, b, odds = df / 2, df_effect / 2, np.maximum(df_effect * statistic / df, 1e-300)
+    far = -a * np.log1p(odds) - (b - 1) * np.log1p(1 / odds) - np.log(a) - special.betaln(a, b)
+    return np.where(tail > 1e-290, np.log(np.maximum(tail, 1e-290)), far)

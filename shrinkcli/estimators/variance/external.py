@@ -22,6 +22,7 @@ def _arrays(data: Variances) -> tuple[Floats, Floats]:
 class _External(Fit):
     name: str
     rule: Rule
+    stands_alone = False  # a plug-in's rule may look at all the genes that it is given
 
     def shrink(self, data: Variances) -> Floats:
         shrunk = np.asarray(self.rule(*_arrays(data)), dtype=np.float64)

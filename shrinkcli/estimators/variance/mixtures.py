@@ -23,7 +23,7 @@ from shrinkcli.estimators.variance.base import (
     row_by_row,
 )
 from shrinkcli.estimators.variance.binning import Binned
-from shrinkcli.estimators.variance.smyth import df_with_log_noise, mixture_curve
+from shrinkcli.estimators.variance.inverse_gamma import df_with_log_noise, mixture_curve
 from shrinkcli.tables import Floats, Ints, PriorCurve
 
 POINT_MASS_DF = 1e6

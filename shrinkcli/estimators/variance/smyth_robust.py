@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 
 from shrinkcli import special
-from shrinkcli.estimators.variance.base import Variances, f_tail
-from shrinkcli.estimators.variance.smyth import InverseGamma, fit_moments
+from shrinkcli.estimators.variance.base import Variances, f_tail, log_f_tail
+from shrinkcli.estimators.variance.inverse_gamma import InverseGamma, fit_moments
 from shrinkcli.tables import Floats
 
 LOW_TAIL, HIGH_TAIL = 0.05, 0.10
@@ -119,17 +119,9 @@ def _gene_df(descending: Floats, df: float, prior_df: float) -> Floats:
     # The outlier's df is the one under which the largest variance would be the median.
     outlier_df = prior_df
     for _ in range(2):
-        outlier_df *= np.log(0.5) / _log_f_tail(descending[0], df, outlier_df)
+        outlier_df *= np.log(0.5) / log_f_tail(descending[:1], df, outlier_df).item()
     gene_df = typical * prior_df + (1 - typical) * outlier_df
     running_mean = np.cumsum(gene_df) / np.arange(1, genes + 1)
     lowest = int(running_mean.argmin())
     gene_df[: lowest + 1] = running_mean[lowest]
     return np.asarray(np.maximum.accumulate(gene_df))
-
-
-def _log_f_tail(statistic: float, df: float, prior_df: float) -> float:
-    tail = special.fdtrc(df, prior_df, statistic)
-    if tail > 1e-300:
-        return float(np.log(tail))
-    a, b, x = prior_df / 2, df / 2, prior_df / (prior_df + df * statistic)
-    return float(a * np.log(x) + b * np.log1p(-x) - np.log(a) - special.betaln(a, b))

@@ -6,9 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from shrinkcli.estimators.variance.base import Variances
-from shrinkcli.estimators.variance.smyth import FLOOR
+from shrinkcli.estimators.variance.base import Degrees, Variances
+from shrinkcli.estimators.variance.inverse_gamma import FLOOR
 from shrinkcli.tables import Floats
+
+LEAST_GENES = 100  # for `auto` to look for a trend
+LEAST_EVIDENCE = 16.3  # chi-square on 3 df, at 0.001
+LEAST_SPREAD = 3.0  # of the averages, over what effects and noise alone would give them
 
 
 @dataclass(frozen=True)
@@ -77,3 +81,22 @@ class Curve:
         fitted = self.coefficients @ self.basis.T
         free = self.coefficients @ self.spline.basis(average).T
         return np.asarray(np.clip(free, fitted.min() - 1, fitted.max() + 1))
+
+
+def is_evident(variance: Floats, df: Floats, average: Floats, leak: Floats) -> bool:
+    """Whether the variances follow the average, and the average is a gene's baseline.
+
+    An average also holds part of the gene's effect and noise, with a square of about `leak`. Where
+    genes differ by little else, the curve would rise just where the changed genes are.
+    """
+    if average.size < LEAST_GENES or np.isnan(average).any():
+        return False
+    low, high = np.quantile(average, [0.1, 0.9])
+    if ((high - low) / 2.56) ** 2 <= LEAST_SPREAD * leak.mean():
+        return False
+    data = Variances.of(variance, Degrees.of(df))
+    curve = Curve.fit(data, average)
+    fitted = (curve.coefficients @ curve.basis.T)[0]
+    return bool(
+        average.size * fitted.var() > LEAST_EVIDENCE * (data.log - data.df.bias - fitted).var()
+    )

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pytest
 
-from shrinkcli.jobs.problems import Inputs
+from shrinkcli.jobs.problem import Inputs
 from shrinkcli.jobs.testing import run_test
 from shrinkcli.log import Log
 from shrinkcli.outputs.report.page import render_page

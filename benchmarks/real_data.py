@@ -1,0 +1,111 @@
+"""Small experiments drawn from real data sets, beside limma on the same draws.
+
+`smyth` under its model stands for limma: the tests hold it to limma's p-values.
+"""
+
+import os
+import warnings
+import zlib
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+import shrinkcli
+from benchmarks.pages import ROOT
+
+DATA = Path(os.environ.get("SHRINKCLI_REFERENCE", ROOT.parent / "shared")).resolve() / "data"
+COMMON = {"threads": 1, "mean_method": "none"}
+LIMMA = {"method": "smyth", "null": "model"}
+RUNS = {"limma": LIMMA, "limma-trend": LIMMA | {"trend": True}, "default": {}}
+# Data set, column, and the classes that are compared.
+CONTRASTS = {
+    "`all`, T v B": ("all", "lineage", "B", "T"),
+    "`all`, BCR/ABL v none": ("all", "molecular", "NEG", "BCR/ABL"),
+    "`golub`": ("golub", "class", "ALL", "AML"),
+    "`colon`": ("colon", "tissue", "normal", "tumour"),
+}
+CLASSES = {
+    "`all`, B": ("all", "lineage", "B"),
+    "`golub`, ALL": ("golub", "class", "ALL"),
+    "`colon`, tumour": ("colon", "tissue", "tumour"),
+    "`snf2`": ("snf2", "quality", "good"),
+}
+WHOLE = {
+    "`airway`, 4 pairs": ("airway", {"group": "dex", "block": "cell"}),
+    "`pasilla`, by library type": ("pasilla", {"group": "condition", "block": "type"}),
+    "`pasilla`, 3 v 4": ("pasilla", {"group": "condition"}),
+}
+COUNTS = ("snf2", "airway", "pasilla")
+
+
+@cache
+def load(name):
+    sheet = pd.read_table(DATA / f"{name}.samples.tsv", index_col=0, dtype=str)
+    return pd.read_table(DATA / f"{name}.tsv.gz", index_col=0), sheet
+
+
+def log_counts(counts):
+    """Filtered and scaled by depth, with none of the package's own steps."""
+    per_million = counts / counts.sum() * 1e6
+    kept = counts[(per_million > 1).sum(axis=1) >= max(counts.shape[1] // 2 - 1, 2)]
+    return np.log2((kept + 0.5) / (kept.sum() + 1) * 1e6)
+
+
+def generator(*cell):
+    warnings.simplefilter("ignore", shrinkcli.ShrinkWarning)
+    return np.random.default_rng(zlib.crc32(repr(cell).encode()))
+
+
+def two_groups(matrix, first, second, runs):
+    sheet = pd.DataFrame({"g": ["a"] * len(first) + ["b"] * len(second)}, [*first, *second])
+    sheet.index.name = "sample"
+    return [shrinkcli.test(matrix, sheet, group="g", **COMMON | run) for run in runs]
+
+
+def members(sheet, column, level):
+    return sheet.index[sheet[column] == level].to_numpy()
+
+
+def splits_of_one_class(label, size, draws, runs=RUNS):
+    """For each run: the mean share of p < 0.05, and the share of splits with any call."""
+    name, column, level = CLASSES[label]
+    (matrix, sheet), rng, found = load(name), generator(label, size), []
+    for _ in range(draws):
+        drawn = rng.choice(members(sheet, column, level), 2 * size, replace=False)
+        values = log_counts(matrix[drawn]) if name in COUNTS else matrix[drawn]
+        results = two_groups(values, drawn[:size], drawn[size:], runs.values())
+        found.append([false_alarms(result) for result in results])
+    return np.mean(found, axis=0)
+
+
+def false_alarms(result):
+    return (result["p_value"].dropna() < 0.05).mean(), (result["call"] != "none").any()
+
+
+def true_contrast(label, size, draws, runs=RUNS):
+    """For each run: the mean number of calls, and of those that the other samples confirm."""
+    name, column, *levels = CONTRASTS[label]
+    (matrix, sheet), rng, found = load(name), generator(label, size), []
+    for _ in range(draws):
+        classes = [rng.permutation(members(sheet, column, level)) for level in levels]
+        first, second = (drawn[:size] for drawn in classes)
+        rest = stats.ttest_ind(*(matrix[drawn[size:]] for drawn in classes[::-1]), axis=1)
+        direction = np.where(rest.pvalue < 0.05, np.where(rest.statistic > 0, "up", "down"), "")
+        results = two_groups(matrix[[*first, *second]], first, second, runs.values())
+        found.append([[(r["call"] != "none").sum(), (r["call"] == direction).sum()] for r in results])
+    return np.mean(found, axis=0)
+
+
+def whole_experiment(label, runs=RUNS):
+    """The calls of each run."""
+    name, options = WHOLE[label]
+    counts, sheet = load(name)
+    generator()
+    results = (
+        shrinkcli.test(counts if run.get("counts") else log_counts(counts), sheet, **COMMON | options | run)
+        for run in runs.values()
+    )
+    return [int((result["call"] != "none").sum()) for result in results]

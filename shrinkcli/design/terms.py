@@ -1,0 +1,69 @@
+"""The fixed part of a design, and a contrast of its coefficients as a column to test."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from shrinkcli.design.expression import Contrast
+from shrinkcli.design.model import RANK_TOLERANCE
+from shrinkcli.errors import DataError
+from shrinkcli.log import listing, suggestion
+from shrinkcli.tables import Floats, Ints
+
+
+@dataclass(frozen=True)
+class Terms:
+    """With the names that error messages need."""
+
+    label: str
+    description: str
+    name: str  # of the tested column or term
+    tested: Floats
+    nuisance: dict[str, Floats]  # by column; "" is the intercept
+    factors: dict[str, Ints] = field(default_factory=dict)
+
+
+def position_of(name: str, spellings: Mapping[str, Sequence[str]]) -> int | None:
+    """Among names that each have other spellings. None unless it is plain which is meant."""
+    if name in spellings:
+        return list(spellings).index(name)
+    matches = [at for at, others in enumerate(spellings.values()) if name in others]
+    return matches[0] if len(matches) == 1 else None
+
+
+def weight_vector(
+    contrast: Contrast, spellings: Mapping[str, Sequence[str]], where: str, noun: str
+) -> Floats:
+    weights = np.zeros(len(spellings))
+    for name, weight in contrast.weights.items():
+        at = position_of(name, spellings)
+        if at is None:
+            raise DataError(
+                f"Contrast {contrast.label!r}: {where} has no {noun} {name!r} among the samples in "
+                f"use.{suggestion(name, spellings)} Its {noun}s: {listing(spellings, 40)}. Put "
+                "backticks around a name that holds a space or a sign."
+            )
+        weights[at] += weight
+    if not weights.any():
+        raise DataError(f"Contrast {contrast.label!r}: its terms cancel, so it tests nothing.")
+    return weights
+
+
+def split_on(matrix: Floats, weights: Floats) -> tuple[Floats, Floats] | None:
+    """The same model as a column whose coefficient is the contrast, and the rest.
+
+    None if the columns do not determine the contrast.
+    """
+    length = np.linalg.norm(matrix, axis=0)
+    length[length == 0] = 1
+    basis, singular, rotation = np.linalg.svd(matrix / length, full_matrices=False)
+    kept, scaled = singular > RANK_TOLERANCE, weights / length
+    inside = rotation[kept] @ scaled
+    if np.linalg.norm(scaled - inside @ rotation[kept]) > 1e-6 * np.linalg.norm(scaled):
+        return None
+    direction = inside / singular[kept]
+    across = np.linalg.svd(direction[None])[2][1:].T
+    return basis[:, kept] @ (direction / (direction @ direction))[:, None], basis[:, kept] @ across

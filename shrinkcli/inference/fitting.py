@@ -1,0 +1,55 @@
+"""A design's summary, together with the resampling scheme that is valid for it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+
+from shrinkcli.design.linear import LinearFit
+from shrinkcli.design.model import Design, Summary
+from shrinkcli.inference import schemes
+from shrinkcli.inference.schemes import SchemeMaker
+from shrinkcli.tables import Floats, Matrix
+
+Fitted = tuple[Summary, SchemeMaker]
+
+
+def fit_model(
+    values: Matrix, design: Design, resample: bool, weight: Matrix | None = None
+) -> Callable[[Design], Fitted]:
+    """The function returned answers any design that has the same model."""
+    if design.unequal_variances:
+        from shrinkcli.design.welch import fit_welch
+
+        return lambda asked: with_unequal_variances(*fit_welch(values, asked, weight))
+    if design.random:
+        return partial(_mixed, values)
+    return partial(_fixed, LinearFit.of(values, design, weight, relabel=resample))
+
+
+def fit_design(values: Matrix, design: Design, resample: bool) -> Fitted:
+    return fit_model(values, design, resample)(design)
+
+
+def _fixed(fit: LinearFit, design: Design) -> Fitted:
+    summary, residuals = fit.answer(design)
+    return summary, partial(schemes.permutation, design, summary, residuals)
+
+
+def _mixed(values: Matrix, design: Design) -> Fitted:
+    from shrinkcli.design.mixed import fit_mixed
+    from shrinkcli.inference.subject_permutation import subject_permutation
+
+    summary, subjects = fit_mixed(values, design)
+    if subjects is not None:
+        return summary, partial(subject_permutation, subjects, summary)
+    reason = "the random factors leave no whole subjects to exchange"
+    return summary, partial(schemes.rotation, summary, reason=reason)
+
+
+def with_unequal_variances(summary: Summary, parts_and_df: Floats) -> Fitted:
+    from shrinkcli.design.welch import Groups
+    from shrinkcli.inference.group_rotation import group_rotation
+
+    groups = Groups.of(*parts_and_df)
+    return groups.corrected(summary), partial(group_rotation, groups, summary)

@@ -1,0 +1,111 @@
+"""Which resampled statistics are scored: all of the tail, and an even sample of the bulk.
+
+Each sampled value stands for `stride` of them. So the counts are unbiased wherever the tail is
+taken to start, and exact beyond that point.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from shrinkcli.design.residuals import Residuals
+from shrinkcli.tables import Floats, Ints, chunks
+
+SLAB_GENES = 16_384  # prepared and scored together
+TILE_CELLS = 200_000  # of the product at a time
+GATHERED_CELLS = 60_000
+
+
+@dataclass(frozen=True)
+class Selected:
+    genes: Ints
+    effect_squares: Floats
+    variance: Floats
+    times: Ints  # how many values each stands for
+
+
+@dataclass(frozen=True)
+class Selection:
+    cut: Floats  # for each gene, the effect's sum of squares at which its tail starts
+    phase: Ints
+    stride: int
+    # Slabs in single precision, kept between blocks where the matrix is small.
+    _scaled: dict[int, NDArray[np.float32]] = field(default_factory=dict, compare=False)
+
+    def sample(self, genes: slice, first: int, resamples: int) -> tuple[Ints, Ints]:
+        """Pairs of a gene and a resample, each counted from the start of its range."""
+        offset = (self.phase[genes] - first) % self.stride
+        resample = offset[:, None] + np.arange(0, resamples, self.stride)
+        at = np.flatnonzero(resample < resamples)
+        return at // resample.shape[1], resample.ravel().take(at)
+
+    def among(self, effect_squares: Floats, variance: Floats, first: int) -> Selected:
+        """From resamples × genes, where a negative effect is no value."""
+        resamples, genes = effect_squares.shape
+        at = np.flatnonzero(effect_squares >= self.cut)
+        times = np.ones(at.size, dtype=np.int64)
+        if self.stride > 1:
+            gene, resample = self.sample(slice(None), first, resamples)
+            effect = effect_squares[resample, gene]
+            bulk = (resample * genes + gene)[(effect >= 0) & (effect < self.cut[gene])]
+            at, times = np.r_[at, bulk], np.r_[times, np.full(bulk.size, self.stride)]
+        return Selected(at % genes, effect_squares.take(at), variance.take(at), times)
+
+
+def screen(
+    residuals: Residuals, rows: Ints, directions: Floats, selection: Selection, first: int
+) -> Iterator[tuple[Ints, Floats, Ints]]:
+    """Genes, effect squares and multiplicities, from a product in single precision.
+
+    That product only sorts values into tail and bulk, and gives the bulk's sample, whose rounding
+    is far below its sampling error. The tail is computed again in double precision.
+    """
+    exact = np.ascontiguousarray(np.moveaxis(directions, 2, 0))
+    rough = np.ascontiguousarray(np.swapaxes(exact, 1, 2), dtype=np.float32)
+    for slab in chunks(rows.size, 1, SLAB_GENES):
+        values, cut = residuals.of_rows(rows[slab]), selection.cut[slab]
+        scaled = selection._scaled.get(slab.start)
+        if scaled is None:
+            scaled = np.empty(values.shape, dtype=np.float32)
+            np.multiply(values, cut[:, None] ** -0.5, out=scaled, casting="same_kind")
+            if residuals.copied:
+                selection._scaled[slab.start] = scaled
+        gene, resample = selection.sample(slab, first, len(directions))
+        tail, share = _sorted_out(scaled, rough, gene * len(directions) + resample)
+        tail_gene, tail_resample = np.divmod(tail, len(directions))
+        effect = np.zeros(tail.size)
+        for some in chunks(tail.size, values.shape[1], GATHERED_CELLS):
+            own = values.take(tail_gene[some], axis=0)
+            for column in exact:
+                moved = column.take(tail_resample[some], axis=0)
+                effect[some] += np.einsum("gn,gn->g", own, moved) ** 2
+        bulk = share < 1
+        yield (
+            slab.start + np.concatenate([tail_gene, gene[bulk]]),
+            np.concatenate([effect, (share * cut.take(gene))[bulk]]),
+            np.repeat([1, selection.stride], [tail.size, int(np.count_nonzero(bulk))]),
+        )
+
+
+def _sorted_out(
+    scaled: NDArray[np.float32], directions: NDArray[np.float32], sampled: Ints
+) -> tuple[Ints, NDArray[np.float32]]:
+    """In genes × resamples, flattened: where the square reaches 1, and its values at `sampled`."""
+    resamples = directions.shape[2]
+    tiles = list(chunks(len(scaled), resamples, TILE_CELLS))
+    buffer = np.empty((tiles[0].stop, resamples), dtype=np.float32)
+    reached = np.empty((len(scaled), resamples), dtype=bool)
+    values = np.empty(sampled.size, dtype=np.float32)
+    ends = np.searchsorted(sampled, [0, *(tile.stop * resamples for tile in tiles)]).tolist()
+    for tile, low, high in zip(tiles, ends, ends[1:], strict=False):
+        squares = np.matmul(scaled[tile], directions[0], out=buffer[: tile.stop - tile.start])
+        np.square(squares, out=squares)
+        for column in directions[1:]:
+            squares += np.square(scaled[tile] @ column)
+        np.greater_equal(squares, 1, out=reached[tile])
+        values[low:high] = squares.take(sampled[low:high] - tile.start * resamples)
+    return np.flatnonzero(reached), values

@@ -1,0 +1,85 @@
+"""Counts of the null, which add up over shards, and the p-values that they give."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from shrinkcli.inference.multiplicity import SMALLEST_P
+from shrinkcli.tables import Bools, Floats, Ints
+
+LEAST_RESOLVED = float(
+    os.environ.get("RES", 20)
+)  # resampled scores. A tail that rests on fewer is extended instead.
+SLOPE_SPAN = float(
+    os.environ.get("SPAN", 100)
+)  # the slope is measured between that many and this multiple
+LEAST_SLOPE = 0.3
+
+
+@dataclass(frozen=True)
+class Extension:
+    """Continues the counted tail by a model's, never falling faster than the model's does."""
+
+    at_genes: Floats  # the model's log tail at each score
+    at_rungs: Floats
+    resolution: float  # the share of the pool that one distinct score makes up
+
+    def apply(self, tail: Floats, rung_tail: Floats) -> tuple[Floats, Bools]:
+        """The tails, and which of them were extended."""
+        start = min(LEAST_RESOLVED * self.resolution, 0.1)
+        inner = min(start * SLOPE_SPAN, 0.5)
+        # In a coarse pool the tail can drop past `start` in one step.
+        depth = -np.log(np.maximum(rung_tail, self.resolution / 2))
+        here, there = np.interp(-np.log([start, inner]), depth, self.at_rungs)
+        slope = np.clip(np.log(inner / start) / max(there - here, 1e-9), LEAST_SLOPE, 1)
+        beyond = tail < start
+        extended = start * np.exp(slope * np.minimum(self.at_genes - here, 0))
+        return np.where(beyond, np.maximum(extended, SMALLEST_P), tail), beyond
+
+
+@dataclass(frozen=True)
+class Maxima:
+    reaching: Ints  # for each gene, the resamples whose largest score reaches its own
+    resamples: int
+    least_share: float  # that the design allows
+
+    def __add__(self, other: Maxima) -> Maxima:
+        resamples = self.resamples + other.resamples
+        return replace(self, reaching=self.reaching + other.reaching, resamples=resamples)
+
+
+@dataclass(frozen=True)
+class Tally:
+    """For each side of the test and each gene, the pooled scores that reach the gene's own."""
+
+    exceeding: Ints
+    pool_size: int
+    at_rungs: Ints
+    extension: Extension | None = None  # None for a pool cut at a quantile
+    maxima: Maxima | None = None
+
+    def __add__(self, other: Tally) -> Tally:
+        return replace(
+            self,
+            exceeding=self.exceeding + other.exceeding,
+            pool_size=self.pool_size + other.pool_size,
+            at_rungs=self.at_rungs + other.at_rungs,
+            maxima=self.maxima and other.maxima and self.maxima + other.maxima,
+        )
+
+    @property
+    def resolution(self) -> float:
+        return 1 / (1 + self.pool_size) if self.extension is None else self.extension.resolution
+
+    @property
+    def distinct_scores(self) -> int:
+        return self.pool_size if self.extension is None else round(1 / self.resolution)
+
+    def tails(self) -> tuple[Floats, Bools | None]:
+        """Two-sided tail probabilities, and which were extended past the pool."""
+        if self.extension is None:
+            return (1 + self.exceeding) / (1 + self.pool_size), None
+        return self.extension.apply(self.exceeding / self.pool_size, self.at_rungs / self.pool_size)

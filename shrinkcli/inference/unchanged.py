@@ -1,0 +1,64 @@
+"""Each gene's chance of being unchanged: its local false discovery rate.
+
+Weighting genes by it turns their mixture back into its unchanged part (Guo & Pan 2005).
+"""
+
+from __future__ import annotations
+
+import os
+
+import numpy as np
+
+from shrinkcli.tables import Floats
+
+LEAST_RUN = int(
+    os.environ.get("RUN", 5)
+)  # genes behind the first slope, so that chance extremes keep their weight
+KNOTS = 80
+GENES_PER_STRATUM, MOST_STRATA = 1000, int(os.environ.get("STRATA", 5))
+
+
+def unchanged_share(p_value: Floats) -> float:
+    """Storey's estimate, from the p-values above a half."""
+    return min((1 + np.count_nonzero(p_value > 0.5)) / (p_value.size / 2), 1.0)
+
+
+def chance_unchanged(p_value: Floats) -> Floats:
+    """π₀ over the density of the p-values, taken as decreasing (Grenander)."""
+    ordered = np.sort(p_value)
+    below_half = int(np.searchsorted(ordered, 0.5, side="right"))
+    if below_half <= LEAST_RUN:
+        return np.ones(p_value.size)
+    ranks = np.unique(np.geomspace(LEAST_RUN, below_half, KNOTS).round().astype(np.int64))
+    edges = np.unique(np.r_[ordered[ranks - 1][:-1], 0.5])
+    counts = np.searchsorted(ordered, edges, side="right")
+    gaps = _rising(np.diff(edges, prepend=0), np.diff(counts, prepend=0))
+    chance = np.minimum(unchanged_share(p_value) * p_value.size * gaps, 1)
+    return np.asarray(np.r_[chance, 1][np.searchsorted(edges, p_value)])
+
+
+def _rising(widths: Floats, counts: Floats) -> Floats:
+    """Width per gene in each run, with neighbours pooled until it never falls."""
+    runs: list[tuple[float, float, int]] = []
+    for width, count in zip(widths.tolist(), counts.tolist(), strict=True):
+        size = 1
+        while runs and runs[-1][0] * count >= width * runs[-1][1]:
+            before = runs.pop()
+            width, count, size = width + before[0], count + before[1], size + before[2]
+        runs.append((width, count, size))
+    return np.repeat([width / max(count, 1) for width, count, _ in runs], [run[2] for run in runs])
+
+
+def pool_weights(p_value: Floats, variance: Floats) -> Floats:
+    """Chances of being unchanged, within strata of variance that each keep their share.
+
+    Changes hide in noisy genes, which would otherwise be most of the pool when many genes change.
+    """
+    count = int(np.clip(p_value.size // GENES_PER_STRATUM, 1, MOST_STRATA))
+    stratum = np.searchsorted(np.quantile(variance, np.arange(1, count) / count), variance)
+    weight = np.empty(p_value.size)
+    for members in (np.flatnonzero(stratum == index) for index in range(count)):
+        if members.size:
+            chance = chance_unchanged(p_value[members])
+            weight[members] = chance / chance.mean()
+    return np.asarray(weight / weight.max())

@@ -1,0 +1,139 @@
+"""A matrix to one problem for each contrast: prepare, check and fit, once for each model."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from shrinkcli.design.model import Design
+from shrinkcli.errors import DataError
+from shrinkcli.inference.fitting import fit_model
+from shrinkcli.inference.relabelling import relabelling_for
+from shrinkcli.inference.schemes import Scheme, SchemeMaker
+from shrinkcli.jobs import sample_messages
+from shrinkcli.jobs.designs import read_designs, sheet_of
+from shrinkcli.jobs.problem import Inputs, Problem, Treatment
+from shrinkcli.log import Log, listing
+from shrinkcli.preparation.prepare import Prepared, prepare
+from shrinkcli.preparation.sample_check import check_samples
+from shrinkcli.settings import Preparation
+from shrinkcli.tables import Bools, Experiment, Floats, chunks
+
+MOST_LOG_CPM = 21  # just above log2 of a million
+
+
+def matrix_problems(inputs: Inputs, log: Log, resample: bool) -> Iterator[Problem]:
+    """One at a time, to keep one set of residuals in memory."""
+    experiment, designs = read_designs(inputs, log)
+    if inputs.preparation.counts:
+        _check_counts(experiment)
+    models: list[list[Design]] = []
+    for design in designs:
+        if not (models and design.same_model(models[-1][0])):
+            models.append([])
+        models[-1].append(design)
+    rows = (
+        np.arange(len(experiment.genes)) + at * len(experiment.genes) for at in range(len(designs))
+    )
+    for model in models:
+        own = experiment.on_samples(model[0].samples)
+        if len(models) > 1 and own is experiment and inputs.preparation != Preparation():
+            own = replace(own, values=own.values.copy())  # preparing overwrites them
+        for problem in _of_one_model(own, model, inputs, log, resample):
+            yield replace(problem, rows=next(rows))
+
+
+def _of_one_model(
+    experiment: Experiment, designs: list[Design], inputs: Inputs, log: Log, resample: bool
+) -> Iterator[Problem]:
+    settings, first, names = inputs.preparation, designs[0], experiment.samples
+    try:
+        prepared = prepare(
+            experiment.values, first, settings, _given_weights(experiment, settings, log)
+        )
+    except DataError as error:
+        raise DataError(f"{experiment.name}: {error}") from error
+    findings = check_samples(prepared.values, first)
+    treatment = Treatment(
+        settings.normalization,
+        _by_name(names, prepared.scale_factors),
+        _by_name(names, prepared.sample_weights),
+        len(experiment.genes) - len(prepared.values),
+        sample_messages.warnings(findings, experiment, inputs),
+    )
+    sample_messages.tell(treatment, settings, len(prepared.values), log)
+    answer, kept = fit_model(prepared.values, first, resample, prepared.weight), prepared.kept
+    for design in designs:
+        log.info(f"Design {design.label}: {design.description}.")
+        summary, scheme = answer(design)
+        if kept is not None:
+            summary, scheme = summary.among(kept), partial(_among, scheme, kept)
+        decisive = np.isin(first.samples, design.decisive_samples()) & findings.heavy_tails
+        if decisive.any() and (moves := relabelling_for(design, 2)) and moves.exact:
+            decisive[:] = False
+        yield Problem(
+            design.label,
+            design.description,
+            experiment.genes,
+            experiment.carried,
+            np.zeros(0, dtype=np.int64),
+            summary,
+            scheme,
+            experiment,
+            experiment.id_column,
+            treatment,
+            None if kept is None else ~kept,
+            [names[at] for at in np.flatnonzero(decisive).tolist()],
+        )
+    if kept is not None:
+        _spread_out(experiment, prepared)
+
+
+def _among(make_scheme: SchemeMaker, kept: Bools, usable: Bools, most: int) -> Scheme:
+    return make_scheme(usable[kept], most)
+
+
+def _spread_out(experiment: Experiment, prepared: Prepared) -> None:
+    """The kept genes were moved to the top for fitting. Put them back, for the report."""
+    assert prepared.kept is not None
+    rows = np.flatnonzero(prepared.kept)
+    for some in reversed(list(chunks(*prepared.values.shape))):
+        experiment.values[rows[some]] = prepared.values[some].copy()
+    experiment.values[~prepared.kept] = np.nan
+
+
+def _by_name(names: list[str], values: Floats | None) -> dict[str, float] | None:
+    return None if values is None else dict(zip(names, values.tolist(), strict=True))
+
+
+def _given_weights(experiment: Experiment, settings: Preparation, log: Log) -> Floats | None:
+    column = settings.sample_weights
+    if column is None or column == "auto":
+        return None
+    weights = sheet_of(experiment, log).numbers(column, "Give each sample a positive weight.")
+    if (wrong := np.flatnonzero(weights <= 1e-9 * max(weights.max(), 0))).size:
+        raise DataError(
+            f"its sheet {experiment.sheet_name} gives {listing(experiment.samples[at] for at in wrong)} "
+            f"no positive weight in column {column!r}. To leave a sample out, use --drop."
+        )
+    return np.asarray(weights / np.exp(np.log(weights).mean()))
+
+
+def _check_counts(experiment: Experiment) -> None:
+    values = experiment.values
+    if np.fmin.reduce(values, axis=None) < 0:
+        gene, sample = np.argwhere(values < 0)[0]
+        raise DataError(
+            f"{experiment.name}: gene {experiment.genes[gene]!r} has {values[gene, sample]:g} in "
+            f"sample {experiment.samples[sample]!r}, and a count is never negative. If the values "
+            "are logged, drop --counts."
+        )
+    largest = float(np.fmax.reduce(values, axis=None))
+    if largest < 2 * MOST_LOG_CPM and (values % 1 > 0).any():
+        raise DataError(
+            f"{experiment.name} looks logged: it has fractions, and no value above {largest:.3g}. "
+            "Give the raw counts, or drop --counts."
+        )

@@ -1,0 +1,80 @@
+"""A gene table to one problem for each of its contrasts."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from shrinkcli.design.linear import fill_with_median
+from shrinkcli.design.model import Summary
+from shrinkcli.formats.source import Source
+from shrinkcli.inference import schemes
+from shrinkcli.inference.fitting import with_unequal_variances
+from shrinkcli.inputs.gene_table import read_gene_table
+from shrinkcli.jobs.problem import Problem
+from shrinkcli.log import Log
+from shrinkcli.settings import Reading
+from shrinkcli.tables import GeneTable, Ints, take
+
+LEAST_DF = 0.05  # with fewer, a variance says nothing and its logarithm would swamp the fit
+NO_SAMPLES = "a gene table has no samples to permute"
+
+
+def table_problems(
+    source: Source, reading: Reading, log: Log, is_reference: bool = False
+) -> Iterator[Problem]:
+
+    table = read_gene_table(source, reading, log, is_reference=is_reference)
+    assert table.genes is not None
+    everyone = np.arange(len(table.genes))
+    groups: dict[str | None, Ints] = {None: everyone}
+    if table.contrast is not None:
+        code = {label: index for index, label in enumerate(dict.fromkeys(table.contrast))}
+        codes = np.array([code[label] for label in table.contrast])
+        groups = {label: everyone[codes == index] for label, index in code.items()}
+    for label, rows in groups.items():
+        summary = _table_summary(table, rows)
+        scheme: schemes.SchemeMaker = partial(schemes.rotation, summary, reason=NO_SAMPLES)
+        if table.groups is not None:
+            summary, scheme = with_unequal_variances(summary, table.groups[:, :, rows])
+        genes, carried = table.genes, table.carried
+        if len(groups) > 1:
+            genes = [genes[row] for row in rows.tolist()]
+            carried = {name: take(column, rows) for name, column in carried.items()}
+        yield Problem(
+            label,
+            f"gene table {table.name}",
+            genes,
+            carried,
+            rows,
+            summary,
+            scheme,
+            id_column=table.id_column,
+        )
+
+
+def _table_summary(table: GeneTable, rows: Ints) -> Summary:
+    assert table.df is not None
+    ones = np.ones(rows.size)
+    factor = (
+        ones if table.variance_factor is None else fill_with_median(table.variance_factor[rows])
+    )
+    mean = None if table.mean is None else table.mean[rows]
+    mean_square, df_effect = ones * np.nan, ones * np.nan
+    if mean is not None:
+        mean_square, df_effect = mean**2 / factor, ones
+    elif table.mean_square is not None and table.df_effect is not None:
+        df_effect = table.df_effect[rows]
+        mean_square = np.where(df_effect > 0, table.mean_square[rows] / factor, np.nan)
+    return Summary(
+        mean=mean,
+        mean_square=mean_square,
+        df_effect=df_effect,
+        variance=table.variance[rows] / factor,
+        df=np.where(table.df[rows] < LEAST_DF, 0, table.df[rows]),
+        factor=factor,
+        per_observation=table.variance_factor is not None or table.mean_square is not None,
+        average=None if table.average is None else table.average[rows],
+    )

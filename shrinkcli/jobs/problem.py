@@ -1,0 +1,80 @@
+"""What a job is asked, and the problem that each of its contrasts becomes."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from shrinkcli.design.model import Summary
+from shrinkcli.inference.schemes import SchemeMaker
+from shrinkcli.settings import DesignRequest, Preparation, Reading, pick
+from shrinkcli.tables import Bools, Columns, Experiment, Ints
+
+if TYPE_CHECKING:
+    from shrinkcli.formats.source import Source
+
+FILES = ("data", "samples", "contrasts")
+
+
+@dataclass(frozen=True)
+class Inputs:
+    data: Source
+    samples: Source | None
+    contrasts: Source | None
+    reading: Reading
+    design: DesignRequest
+    preparation: Preparation
+
+    @classmethod
+    def of(cls, options: Mapping[str, Any]) -> Inputs:
+        """From a command's options, by their names in the Python API."""
+        data, samples, contrasts = (options[name] for name in FILES)
+        settings = pick(Reading, options), pick(DesignRequest, options), pick(Preparation, options)
+        return cls(data, samples, contrasts, *settings)
+
+    @property
+    def is_matrix(self) -> bool:
+        side_files = self.samples is not None or self.contrasts is not None
+        return side_files or self.design != DesignRequest()
+
+    def options(self) -> dict[str, Any]:
+        """For the record, where one group is a name and not a list."""
+        group = self.design.group
+        settings = asdict(self.reading) | asdict(self.design) | asdict(self.preparation)
+        return settings | {"group": group if len(group) > 1 else next(iter(group), None)}
+
+
+@dataclass(frozen=True)
+class Treatment:
+    """What was done to a matrix, and noticed about its samples."""
+
+    normalize: str
+    scale_factors: dict[str, float] | None
+    sample_weights: dict[str, float] | None
+    filtered_genes: int
+    sample_warnings: list[str]
+
+
+@dataclass(frozen=True)
+class Problem:
+    """One contrast: its genes, their summaries, and the way to resample them."""
+
+    label: str | None
+    description: str
+    genes: list[str]
+    carried: Columns
+    rows: Ints  # where the genes go in the output
+    summary: Summary
+    scheme: SchemeMaker
+    experiment: Experiment | None = None  # with the values as prepared
+    id_column: str | None = None
+    treatment: Treatment | None = None
+    filtered: Bools | None = None
+    # Samples whose outliers, which these data have, no resampling can tell from a change.
+    at_mercy_of: list[str] = field(default_factory=list)
+
+    @property
+    def prefix(self) -> str:
+        """Starts a message about this contrast."""
+        return "" if self.label is None else f"{self.label}: "

@@ -1,0 +1,128 @@
+"""The shrinking stage: a problem's variances, then its effects."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from shrinkcli.design.sheet import as_number
+from shrinkcli.errors import DataError
+from shrinkcli.estimators import registry
+from shrinkcli.estimators.mean_shrinkage import ShrunkMeans, shrink_means
+from shrinkcli.estimators.method import Choice
+from shrinkcli.estimators.shrinkage import GeneVariances, Shrinkage, shrink
+from shrinkcli.estimators.variance.auto import Purpose
+from shrinkcli.jobs.problem import Problem
+from shrinkcli.log import Log, listing, suggestion
+from shrinkcli.settings import Analysis
+from shrinkcli.tables import Floats
+
+
+@dataclass(frozen=True)
+class Estimates:
+    variances: Shrinkage
+    means: ShrunkMeans | None  # None for a test on several df
+
+
+@dataclass(frozen=True)
+class Methods:
+    """The chosen estimators. Made before any file is read, so that a typo fails at once."""
+
+    variance: Choice
+    mean: Choice
+    settings: Analysis
+
+    @classmethod
+    def of(cls, settings: Analysis) -> Methods:
+        mean = registry.choose("mean", settings.mean_method)
+        if "variance" in mean.given:
+            registry.choose("variance", mean.given["variance"])
+        return cls(registry.choose("variance", settings.method), mean, settings)
+
+    def shrink_variances(
+        self, problem: Problem, purpose: Purpose, reference: GeneVariances | None = None
+    ) -> Shrinkage:
+        summary = problem.summary
+        genes = self.gene_variances(problem)
+        # A reference's averages may be on another scale, so with one a trend has to be asked for.
+        undecided = self.settings.trend is None and genes.average is None and reference is None
+        if undecided and self.variance.method.name == "auto":
+            genes = genes.with_evident_trend(summary.average, summary.leak())
+        if summary.textbook and self.variance.method.name == "sample" and purpose != "permutation":
+            genes = GeneVariances(*summary.textbook, genes.average)  # Welch's test, or nlme's
+        try:
+            return shrink(self.variance, genes, purpose, reference)
+        except DataError as error:
+            raise DataError(f"{problem.label or problem.description}: {error}") from error
+
+    def shrink_means(
+        self, problem: Problem, shrunk: Shrinkage, reference: GeneVariances | None = None
+    ) -> Estimates:
+        mean, factor, level = problem.summary.mean, problem.summary.factor, self.settings.level
+        if mean is None:
+            return Estimates(shrunk, None)
+        return Estimates(shrunk, shrink_means(self.mean, mean, factor, shrunk, level, reference))
+
+    def gene_variances(self, problem: Problem, rescale: float = 1.0) -> GeneVariances:
+        """With what the trend follows, if one was asked for."""
+        summary, column = problem.summary, self.settings.trend_on
+        genes = GeneVariances(summary.variance * rescale, summary.df)
+        if column is None and not self.settings.trend:
+            return genes
+        need = (
+            f"--trend-on needs each gene's {column!r}"
+            if column
+            else "--trend needs each gene's average expression"
+        )
+        along = summary.average if column is None else _carried_numbers(problem, column)
+        if along is None:
+            raise DataError(
+                f"{need}, and the {problem.description} has no column 'average'. Name one with "
+                "--column average=NAME."
+            )
+        if (lacking := np.flatnonzero(genes.usable & ~np.isfinite(along))).size:
+            raise DataError(
+                f"{need}, and the input has no number for "
+                f"{listing(problem.genes[row] for row in lacking)}. Give it, or drop {need.split()[0]}."
+            )
+        return GeneVariances(genes.variance, genes.df, np.where(np.isinf(along), np.nan, along))
+
+    def reference_for(
+        self, problem: Problem, references: Sequence[Problem], log: Log
+    ) -> GeneVariances:
+        """The variances to fit on, on the scale of the problem's own."""
+        matching = [
+            other for other in references if len(references) == 1 or other.label == problem.label
+        ]
+        if not matching:
+            raise DataError(
+                f"The --fit-on {references[0].description} holds the contrasts "
+                f"{listing(other.label for other in references)}, and none is the input's. Give one."
+            )
+        theirs, ours = matching[0].summary, problem.summary
+        # Unless both say how many replicates a mean rests on, they are taken to have as many.
+        comparable = theirs.per_observation and ours.per_observation
+        typical_df = [float(np.median(np.nan_to_num(summary.df))) for summary in (theirs, ours)]
+        if not comparable and abs(typical_df[0] - typical_df[1]) > 0.2 * min(typical_df):
+            log.warn(
+                f"--fit-on takes the means of both inputs to be equally precise, yet their df differ "
+                f"({typical_df[0]:g} in the reference, {typical_df[1]:g} here). If the replicates "
+                "differ, give both a column 'n', with the variances among replicates."
+            )
+        rescale = 1.0 if comparable else float(np.median(theirs.factor) / np.median(ours.factor))
+        return self.gene_variances(matching[0], rescale)
+
+
+def _carried_numbers(problem: Problem, column: str) -> Floats:
+    alike = [name for name in problem.carried if name.casefold() == column.casefold()]
+    if column not in alike and len(alike) != 1:
+        others = f"Its other columns: {listing(problem.carried, 40)}." if problem.carried else ""
+        raise DataError(
+            f"--trend-on: the input has no column {column!r} beside its values."
+            f"{suggestion(column, problem.carried)} {others}".rstrip()
+        )
+    cells = problem.carried[column if column in alike else alike[0]]
+    numbers = cells if isinstance(cells, np.ndarray) else [as_number(cell or "") for cell in cells]
+    return np.array(numbers, dtype=np.float64)

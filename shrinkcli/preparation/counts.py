@@ -1,0 +1,97 @@
+"""RNA-seq counts to log-CPM with precision weights.
+
+The filter is that of Chen, Lun & Smyth (2016), the scaling Robinson & Oshlack's (2010) TMM, and
+the weights those of Law et al. (2014). A missing count is left out of each.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from shrinkcli.design.linear import compact_type
+from shrinkcli.design.model import Design
+from shrinkcli.design.weighted import fitted_values
+from shrinkcli.preparation.normalising import average_ranks
+from shrinkcli.preparation.smoothing import lowess
+from shrinkcli.tables import Bools, Floats, Matrix, chunks
+
+LEAST_COUNT, LEAST_TOTAL = 10, 15  # in a library of median size, and over all samples
+LARGE_GROUP, SHARE_OF_LARGE = 10, 0.7  # past that many samples, only this share must express a gene
+RATIO_TRIM, ABUNDANCE_TRIM = 0.3, 0.05
+TREND_SPAN = 0.5
+MOST_TREND_GENES = 100_000
+
+
+def depths(counts: Matrix) -> Floats:
+    parts = [np.nansum(counts[rows], axis=0, dtype=np.float64) for rows in chunks(*counts.shape)]
+    return np.asarray(np.sum(parts, axis=0))
+
+
+def expressed(counts: Matrix, design: Design) -> Bools:
+    """Genes with enough counts in as many samples as the smallest group has."""
+    samples = 1 / (design.basis() ** 2).sum(axis=1).max()
+    if samples > LARGE_GROUP:
+        samples = LARGE_GROUP + (samples - LARGE_GROUP) * SHARE_OF_LARGE
+    depth = depths(counts)
+    least = LEAST_COUNT * (1 - 1e-14) * depth / np.median(depth)
+    kept = np.empty(len(counts), dtype=bool)
+    for rows in chunks(*counts.shape):
+        often = (counts[rows] >= least).sum(axis=1) >= samples - 1e-9
+        kept[rows] = often & (np.nansum(counts[rows], axis=1) >= LEAST_TOTAL - 1e-9)
+    return kept
+
+
+def tmm_factors(counts: Matrix, depth: Floats) -> Floats:
+    """Multipliers of the depths, with a geometric mean of 1."""
+    quartile = (
+        np.array([np.quantile(column[~np.isnan(column)], 0.75) for column in counts.T]) / depth
+    )
+    typical = np.abs(quartile - quartile.mean()).argmin() if np.median(quartile) else depth.argmax()
+    reference = counts[:, typical].astype(np.float64)
+    logs = np.zeros(depth.size)
+    for sample, column in enumerate(counts.T):
+        own = column.astype(np.float64)
+        both = (own > 0) & (reference > 0)
+        mine, theirs = own[both], reference[both]
+        shares = mine / depth[sample], theirs / depth[typical]
+        ratio = np.log2(shares[0] / shares[1])
+        abundance = np.log2(shares[0]) + np.log2(shares[1])
+        kept = _central(ratio, RATIO_TRIM) & _central(abundance, ABUNDANCE_TRIM)
+        variance = ((1 - shares[0]) / mine + (1 - shares[1]) / theirs)[kept]
+        if kept.any() and variance.all():
+            logs[sample] = np.average(ratio[kept], weights=1 / variance)
+    return np.asarray(2 ** (logs - logs.mean()))
+
+
+def _central(values: Floats, trim: float) -> Bools:
+    rank, cut = average_ranks(values), int(values.size * trim)
+    return (rank >= cut) & (rank <= values.size - 1 - cut)
+
+
+def to_log_cpm(counts: Matrix, depth: Floats) -> None:
+    """In place."""
+    counts += 0.5
+    counts *= 1e6 / (depth + 1)
+    np.log2(counts, out=counts)
+
+
+def precision_weights(
+    log_cpm: Matrix, depth: Floats, design: Design, sample_weights: Floats | None
+) -> Matrix:
+    """One over the variance that the mean–variance trend gives each value's fitted count."""
+    weight = np.empty(log_cpm.shape, dtype=compact_type(log_cpm))
+    average, variance = np.empty((2, len(log_cpm)))
+    for rows in chunks(*log_cpm.shape):
+        values = log_cpm[rows].astype(np.float64, copy=False)
+        weight[rows], variance[rows] = fitted_values(values, design, sample_weights)
+        average[rows] = np.nanmean(values, axis=1)
+    to_count = np.log2(depth + 1) - np.log2(1e6)
+    known = np.flatnonzero(~np.isnan(variance))
+    known = known[:: -(-known.size // MOST_TREND_GENES) or 1]
+    if known.size < 2 or not variance[known].any():
+        return np.ones_like(weight)
+    points, curve = lowess(average[known] + to_count.mean(), variance[known] ** 0.25, TREND_SPAN)
+    curve = np.maximum(curve, 0.01 * curve.max())  # a line through few genes can cross zero
+    for rows in chunks(*log_cpm.shape):
+        weight[rows] = 1 / np.square(np.square(np.interp(weight[rows] + to_count, points, curve)))
+    return weight
