@@ -37,6 +37,10 @@ WHOLE = {
     "`airway`, 4 pairs": ("airway", {"group": "dex", "block": "cell"}),
     "`pasilla`, by library type": ("pasilla", {"group": "condition", "block": "type"}),
     "`pasilla`, 3 v 4": ("pasilla", {"group": "condition"}),
+    **{
+        f"`pasilla`, 3 v 3 without untreated{left}": ("pasilla", {"group": "condition", "without": f"untreated{left}"})
+        for left in (1, 2, 3, 4)
+    },
 }
 COUNTS = ("snf2", "airway", "pasilla")
 
@@ -103,6 +107,9 @@ def whole_experiment(label, runs=RUNS):
     """The calls of each run."""
     name, options = WHOLE[label]
     counts, sheet = load(name)
+    options = dict(options)
+    sheet = sheet[sheet.index != options.pop("without", None)]
+    counts = counts[sheet.index]
     generator()
     results = (
         shrinkcli.test(counts if run.get("counts") else log_counts(counts), sheet, **COMMON | options | run)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import os
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,10 +11,37 @@ import numpy as np
 from shrinkcli.inference.counting import Thresholds
 from shrinkcli.inference.schemes import Scheme
 from shrinkcli.inference.score import Score
-from shrinkcli.inference.selection import Selection
+from shrinkcli.inference.selection import Selected, Selection
 from shrinkcli.tables import Floats, Ints
 
 CLOSED_FORM_POOL = 2**52  # the size of the pool that the closed form's shares are counted in
+MOST_EXCESS = 2.0  # of a labelling's tail over the usual one, beside chance
+
+_Scored = tuple[Floats, Ints, Ints]  # scores, their weights, and the resamples they come from
+
+
+@dataclass(frozen=True)
+class BatchScreen:
+    """Takes weight from a labelling whose tail is far heavier than the others'.
+
+    Such a labelling follows a batch that is not in the design. The batch then lies in the observed
+    residuals and not in the effect, yet among few labellings it would make up the whole tail.
+    """
+
+    score: float  # where the tail is measured
+    expected: float  # the weight beyond it in one labelling, under normal errors
+    gene_weight: float
+
+    def damped(self, parts: list[_Scored], start: int, stop: int) -> Iterable[_Scored]:
+        beyond = np.zeros(stop)
+        for scores, weight, resamples in parts:
+            at = np.flatnonzero(scores >= self.score)
+            beyond += np.bincount(resamples[at], weight[at], stop)
+        usual = max(np.median(beyond[start:]), self.expected)
+        limit = float(os.environ.get("X_EXCESS", MOST_EXCESS)) * usual + 3 * np.sqrt(usual * self.gene_weight)
+        kept = (limit / np.maximum(beyond, limit)) ** 4
+        for scores, weight, resamples in parts:
+            yield scores, (weight * kept.take(resamples)).astype(np.int64), resamples
 
 
 @dataclass(frozen=True)
@@ -25,6 +54,7 @@ class AdaptiveKernel:
     observed: Floats
     df_effect: Floats
     thresholds: Thresholds
+    screen: BatchScreen | None
 
     @property
     def size(self) -> int:
@@ -40,11 +70,17 @@ class AdaptiveKernel:
         counts = np.zeros(self.size, dtype=np.int64)
         if block == 0:
             counts += self.thresholds.reached_by(self.observed, self.weight)
-        for part in self.scheme.selected(rng, start, stop, self.selection):
-            mean_square = part.effect_squares / self.df_effect.take(part.genes)
-            scores = self.score(part.genes, mean_square, part.variance)
-            counts += self.thresholds.reached_by(scores, self.weight.take(part.genes) * part.times)
+        scored: Iterable[_Scored] = map(self._scored, self.scheme.selected(rng, start, stop, self.selection))
+        if self.screen is not None:
+            scored = self.screen.damped(list(scored), start, stop)
+        for scores, weight, _ in scored:
+            counts += self.thresholds.reached_by(scores, weight)
         return counts
+
+    def _scored(self, part: Selected) -> _Scored:
+        mean_square = part.effect_squares / self.df_effect.take(part.genes)
+        scores = self.score(part.genes, mean_square, part.variance)
+        return scores, self.weight.take(part.genes) * part.times, part.resamples
 
 
 @dataclass(frozen=True)

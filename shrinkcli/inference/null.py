@@ -17,7 +17,7 @@ from shrinkcli.estimators.variance import inverse_gamma
 from shrinkcli.estimators.variance.base import f_tail
 from shrinkcli.estimators.variance.plain import Unshrunk
 from shrinkcli.inference import refitting
-from shrinkcli.inference.adaptive import CLOSED_FORM_POOL, AdaptiveKernel, KnownCounts
+from shrinkcli.inference.adaptive import CLOSED_FORM_POOL, AdaptiveKernel, BatchScreen, KnownCounts
 from shrinkcli.inference.counting import Kernel, Ranking
 from shrinkcli.inference.rotation_table import RotationTable
 from shrinkcli.inference.schemes import Rotation, Scheme, SchemeMaker, Totals
@@ -77,6 +77,9 @@ def plan_null(
     observed = scored(summary.mean_square)
     scores = np.full(mean_squares.shape, np.nan)
     scores[:, usable] = [observed] if len(scores) == 1 else [scored(row) for row in mean_squares]
+    for part in shrinkage.parts[1:] if score.pivots else ():  # genes that rest on the prior alone
+        for row, squares in zip(scores, np.nan_to_num(mean_squares[:, part.genes]), strict=True):
+            row[part.genes] = score.relative(squares / part.curve, part.data.values[0], part.data.df)
     scores[np.isnan(mean_squares)] = np.nan
 
     prior = inverse_gamma.fit_moments(data) if data.genes >= 3 else None
@@ -97,7 +100,7 @@ def plan_null(
 
     weight, ranking = weights(p_value), Ranking.of(scores, ladder.scores)
     kernel_of: Kernel
-    depth = scheme.independent
+    depth, trust, rotated = scheme.independent, 1.0, ladder.log_tail
     if not score.fit.stands_alone:
         kernel_of = refitting.RefittingKernel(
             scheme,
@@ -114,11 +117,18 @@ def plan_null(
         for _ in range(int(os.environ.get("ITER", 1))):
             p_value = np.exp(ladder.at(observed, log_tail(table, weight)))
             weight = weights(p_value)
+        rotated = log_tail(table, weight)
         if isinstance(scheme, Rotation):
             tail = np.exp(ladder.at(ranking.thresholds.values, log_tail(table, weight)))
             kernel_of = KnownCounts((tail * CLOSED_FORM_POOL).astype(np.int64))
             depth = CLOSED_FORM_DEPTH
         else:
+            screen = None
+            if scheme.exhaustive and depth <= int(os.environ.get("X_FEW", 130)):
+                rung = min(int(np.searchsorted(-rotated, -np.log(max(0.002, 20 / tested.sum())))), rotated.size - 1)
+                screen = BatchScreen(ladder.scores[rung], np.exp(rotated[rung]) * weight.sum(), float(weight.max()))
+            if scheme.exhaustive:
+                trust = depth / (depth + float(os.environ.get("X_K", 15)))
             selection = _selection(table, totals, weight, scheme.count)
             kernel_of = AdaptiveKernel(
                 scheme,
@@ -129,10 +139,11 @@ def plan_null(
                 observed,
                 df_effect,
                 ranking.thresholds,
+                screen,
             )
     genes_in_effect = weight.sum() ** 2.0 / (weight**2.0).sum()
     at_genes = ladder.at(np.nan_to_num(scores), ladder.log_tail)
-    extension = Extension(at_genes, ladder.log_tail, 1 / (depth * genes_in_effect))
+    extension = Extension(at_genes, ladder.log_tail, rotated, trust, 1 / (depth * genes_in_effect))
     return Null(scheme, kernel_of, ranking, extension, unchanged_share(p_value[tested]))
 
 

@@ -105,12 +105,12 @@ class Totals:
         variance *= self.inverse_df
         return Draws(effect_squares, variance)
 
-    def split_some(self, genes: Ints, effect_squares: Floats, times: Ints) -> Selected:
+    def split_some(self, genes: Ints, resamples: Ints, effect_squares: Floats, times: Ints) -> Selected:
         total = self.total.take(genes)
         error = total - effect_squares
         variance = error * self.inverse_df.take(genes)
         valid = error > NO_ERROR_LEFT * total
-        parts = genes, effect_squares, variance, times
+        parts = genes, resamples, effect_squares, variance, times
         return Selected(*(parts if valid.all() else (part[valid] for part in parts)))
 
 

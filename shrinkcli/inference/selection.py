@@ -23,6 +23,7 @@ GATHERED_CELLS = 60_000
 @dataclass(frozen=True)
 class Selected:
     genes: Ints
+    resamples: Ints
     effect_squares: Floats
     variance: Floats
     times: Ints  # how many values each stands for
@@ -53,13 +54,14 @@ class Selection:
             effect = effect_squares[resample, gene]
             bulk = (resample * genes + gene)[(effect >= 0) & (effect < self.cut[gene])]
             at, times = np.r_[at, bulk], np.r_[times, np.full(bulk.size, self.stride)]
-        return Selected(at % genes, effect_squares.take(at), variance.take(at), times)
+        resample, gene = np.divmod(at, genes)
+        return Selected(gene, first + resample, effect_squares.take(at), variance.take(at), times)
 
 
 def screen(
     residuals: Residuals, rows: Ints, directions: Floats, selection: Selection, first: int
-) -> Iterator[tuple[Ints, Floats, Ints]]:
-    """Genes, effect squares and multiplicities, from a product in single precision.
+) -> Iterator[tuple[Ints, Ints, Floats, Ints]]:
+    """Genes, resamples, effect squares and multiplicities, from a product in single precision.
 
     That product only sorts values into tail and bulk, and gives the bulk's sample, whose rounding
     is far below its sampling error. The tail is computed again in double precision.
@@ -86,6 +88,7 @@ def screen(
         bulk = share < 1
         yield (
             slab.start + np.concatenate([tail_gene, gene[bulk]]),
+            first + np.concatenate([tail_resample, resample[bulk]]),
             np.concatenate([effect, (share * cut.take(gene))[bulk]]),
             np.repeat([1, selection.stride], [tail.size, int(np.count_nonzero(bulk))]),
         )

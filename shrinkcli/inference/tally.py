@@ -16,28 +16,39 @@ LEAST_RESOLVED = float(
 SLOPE_SPAN = float(
     os.environ.get("SPAN", 100)
 )  # the slope is measured between that many and this multiple
-LEAST_SLOPE = 0.3
+# On log scales, against the model's tail. The measured slope bends toward the far one.
+LEAST_SLOPE, FAR_SLOPE, BEND = 0.3, 0.6, 3.0
 
 
 @dataclass(frozen=True)
 class Extension:
-    """Continues the counted tail by a model's, never falling faster than the model's does."""
+    """Where the pool says too little, a model's tail fills in, and only ever with caution."""
 
     at_genes: Floats  # the model's log tail at each score
     at_rungs: Floats
+    rotation_at_rungs: Floats  # the log tail of the rotation null
+    trust: float  # in a counted tail that is lighter than that
     resolution: float  # the share of the pool that one distinct score makes up
 
     def apply(self, tail: Floats, rung_tail: Floats) -> tuple[Floats, Bools]:
         """The tails, and which of them were extended."""
+        at_genes = np.interp(-self.at_genes, -self.at_rungs, self.rotation_at_rungs)
+        tail = self._tempered(tail, at_genes)
+        rung_tail = self._tempered(rung_tail, self.rotation_at_rungs)
         start = min(LEAST_RESOLVED * self.resolution, 0.1)
         inner = min(start * SLOPE_SPAN, 0.5)
         # In a coarse pool the tail can drop past `start` in one step.
         depth = -np.log(np.maximum(rung_tail, self.resolution / 2))
         here, there = np.interp(-np.log([start, inner]), depth, self.at_rungs)
         slope = np.clip(np.log(inner / start) / max(there - here, 1e-9), LEAST_SLOPE, 1)
+        further, last = np.maximum(here - self.at_genes, 0), min(slope, float(os.environ.get("X_FAR", FAR_SLOPE)))
+        fall = last * further - (slope - last) * BEND * np.expm1(-further / BEND)
         beyond = tail < start
-        extended = start * np.exp(slope * np.minimum(self.at_genes - here, 0))
-        return np.where(beyond, np.maximum(extended, SMALLEST_P), tail), beyond
+        return np.where(beyond, np.maximum(start * np.exp(-fall), SMALLEST_P), tail), beyond
+
+    def _tempered(self, tail: Floats, log_rotation: Floats) -> Floats:
+        blend = tail**self.trust * np.exp((1 - self.trust) * log_rotation)
+        return np.asarray(np.maximum(tail, blend))
 
 
 @dataclass(frozen=True)

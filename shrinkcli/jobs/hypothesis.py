@@ -42,8 +42,10 @@ class Hypothesis:
     @classmethod
     def of(cls, problem: Problem, shrunk: Shrinkage, settings: Analysis) -> Hypothesis:
         summary, has_effect = problem.summary, ~np.isnan(problem.summary.mean_square)
-        by_model = settings.null == "model" and problem.experiment is not None
-        on_prior = has_effect & (summary.df == 0) & (by_model and shrunk.fit.has_prior)
+        # The pivot has one null whatever a gene's df, so it serves genes that have none.
+        pivots = shrunk.shrinker.pivots and settings.pool_quantile is None and settings.adjust != "maxt"
+        prior_suffices = shrunk.fit.has_prior if settings.null == "model" else pivots
+        on_prior = has_effect & (summary.df == 0) & (prior_suffices and problem.experiment is not None)
         tested = has_effect & shrunk.genes.usable | on_prior
         if not tested.any():
             raise DataError(

@@ -6,7 +6,7 @@ import hashlib
 import io
 import json
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, astuple, dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -71,7 +71,7 @@ def _packed(section: Section) -> tuple[Columns, dict[str, Any]]:
     }
     if extension := tally.extension:
         columns |= dict(zip(MODEL_TAIL, extension.at_genes, strict=False))
-        entry["extension"] = [extension.at_rungs, extension.resolution]
+        entry["extension"] = astuple(extension)[1:]
     if maxima := tally.maxima:
         columns[MAXIMA] = maxima.reaching
         entry["maxima"] = [maxima.resamples, maxima.least_share]
@@ -84,9 +84,8 @@ def _unpacked(columns: Columns, entry: dict[str, Any], analysis: dict[str, Any])
 
     extension = maxima = overview = None
     if "extension" in entry:
-        extension = Extension(
-            sides(MODEL_TAIL), np.array(entry["extension"][0]), entry["extension"][1]
-        )
+        model, rotation, trust, resolution = entry["extension"]
+        extension = Extension(sides(MODEL_TAIL), np.array(model), np.array(rotation), trust, resolution)
     if "maxima" in entry:
         maxima = Maxima(np.array(columns.pop(MAXIMA)), *entry["maxima"])
     if stored := entry.get("overview"):
