@@ -38,7 +38,10 @@ WHOLE = {
     "`pasilla`, by library type": ("pasilla", {"group": "condition", "block": "type"}),
     "`pasilla`, 3 v 4": ("pasilla", {"group": "condition"}),
     **{
-        f"`pasilla`, 3 v 3 without untreated{left}": ("pasilla", {"group": "condition", "without": f"untreated{left}"})
+        f"`pasilla`, 3 v 3 without untreated{left}": (
+            "pasilla",
+            {"group": "condition", "without": f"untreated{left}"},
+        )
         for left in (1, 2, 3, 4)
     },
 }
@@ -99,7 +102,9 @@ def true_contrast(label, size, draws, runs=RUNS):
         rest = stats.ttest_ind(*(matrix[drawn[size:]] for drawn in classes[::-1]), axis=1)
         direction = np.where(rest.pvalue < 0.05, np.where(rest.statistic > 0, "up", "down"), "")
         results = two_groups(matrix[[*first, *second]], first, second, runs.values())
-        found.append([[(r["call"] != "none").sum(), (r["call"] == direction).sum()] for r in results])
+        found.append(
+            [[(r["call"] != "none").sum(), (r["call"] == direction).sum()] for r in results]
+        )
     return np.mean(found, axis=0)
 
 
@@ -112,7 +117,9 @@ def whole_experiment(label, runs=RUNS):
     counts = counts[sheet.index]
     generator()
     results = (
-        shrinkcli.test(counts if run.get("counts") else log_counts(counts), sheet, **COMMON | options | run)
+        shrinkcli.test(
+            counts if run.get("counts") else log_counts(counts), sheet, **COMMON | options | run
+        )
         for run in runs.values()
     )
     return [int((result["call"] != "none").sum()) for result in results]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -16,21 +15,31 @@ from shrinkcli.tables import Floats, Ints
 
 CLOSED_FORM_POOL = 2**52  # the size of the pool that the closed form's shares are counted in
 MOST_EXCESS = 2.0  # of a labelling's tail over the usual one, beside chance
+# Shares of a null under normal errors: where tails are compared, and where an excess is put.
+COMPARED_AT, LEAST_COMPARED_GENES, MOVED_TO = 0.002, 20, 0.02
 
 _Scored = tuple[Floats, Ints, Ints]  # scores, their weights, and the resamples they come from
 
 
 @dataclass(frozen=True)
 class BatchScreen:
-    """Takes weight from a labelling whose tail is far heavier than the others'.
+    """Pulls in the tail of a labelling in which it is far heavier than in the others.
 
     Such a labelling follows a batch that is not in the design. The batch then lies in the observed
     residuals and not in the effect, yet among few labellings it would make up the whole tail.
     """
 
-    score: float  # where the tail is measured
-    expected: float  # the weight beyond it in one labelling, under normal errors
+    score: float  # where the tails are compared
+    cap: float  # the score that the excess gets, so that the bulk's p-values stay as they are
+    expected: float  # the weight beyond `score` in one labelling, under normal errors
     gene_weight: float
+
+    @classmethod
+    def of(cls, rungs: Floats, log_tail: Floats, weight: Ints) -> BatchScreen:
+        share = max(COMPARED_AT, LEAST_COMPARED_GENES / np.count_nonzero(weight))
+        wanted = np.log([share, max(share, MOVED_TO)])
+        at, cap = np.minimum(np.searchsorted(-log_tail, -wanted), rungs.size - 1)
+        return cls(rungs[at], rungs[cap], np.exp(log_tail[at]) * weight.sum(), float(weight.max()))
 
     def damped(self, parts: list[_Scored], start: int, stop: int) -> Iterable[_Scored]:
         beyond = np.zeros(stop)
@@ -38,10 +47,14 @@ class BatchScreen:
             at = np.flatnonzero(scores >= self.score)
             beyond += np.bincount(resamples[at], weight[at], stop)
         usual = max(np.median(beyond[start:]), self.expected)
-        limit = float(os.environ.get("X_EXCESS", MOST_EXCESS)) * usual + 3 * np.sqrt(usual * self.gene_weight)
-        kept = (limit / np.maximum(beyond, limit)) ** 4
+        limit = MOST_EXCESS * usual + 3 * np.sqrt(usual * self.gene_weight)
+        excess = 1 - (limit / np.maximum(beyond, limit)) ** 4
         for scores, weight, resamples in parts:
-            yield scores, (weight * kept.take(resamples)).astype(np.int64), resamples
+            at = np.flatnonzero(scores > self.cap)
+            moved = (weight[at] * excess.take(resamples[at])).astype(np.int64)
+            weight[at] -= moved
+            yield scores, weight, resamples
+            yield np.full(at.size, self.cap), moved, resamples[at]
 
 
 @dataclass(frozen=True)
@@ -70,7 +83,9 @@ class AdaptiveKernel:
         counts = np.zeros(self.size, dtype=np.int64)
         if block == 0:
             counts += self.thresholds.reached_by(self.observed, self.weight)
-        scored: Iterable[_Scored] = map(self._scored, self.scheme.selected(rng, start, stop, self.selection))
+        scored: Iterable[_Scored] = map(
+            self._scored, self.scheme.selected(rng, start, stop, self.selection)
+        )
         if self.screen is not None:
             scored = self.screen.damped(list(scored), start, stop)
         for scores, weight, _ in scored:

@@ -55,6 +55,9 @@ class RotationTable:
         mass = np.bincount(self.row, weight)
         return np.asarray(mass @ self.tail / mass.sum())
 
+    def log_tail(self, weight: Ints) -> Floats:
+        return np.log(np.maximum(self.pooled_tail(weight), 1e-30))
+
     def share_reaching(self, rung: int) -> Floats:
         """The effect's share of each gene's total at which its score reaches the rung."""
         error_share = special.betaincinv(self.df / 2, self.df_effect / 2, self.tail[:, rung])

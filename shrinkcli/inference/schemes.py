@@ -105,7 +105,9 @@ class Totals:
         variance *= self.inverse_df
         return Draws(effect_squares, variance)
 
-    def split_some(self, genes: Ints, resamples: Ints, effect_squares: Floats, times: Ints) -> Selected:
+    def split_some(
+        self, genes: Ints, resamples: Ints, effect_squares: Floats, times: Ints
+    ) -> Selected:
         total = self.total.take(genes)
         error = total - effect_squares
         variance = error * self.inverse_df.take(genes)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,12 +9,8 @@ import numpy as np
 from shrinkcli.inference.multiplicity import SMALLEST_P
 from shrinkcli.tables import Bools, Floats, Ints
 
-LEAST_RESOLVED = float(
-    os.environ.get("RES", 20)
-)  # resampled scores. A tail that rests on fewer is extended instead.
-SLOPE_SPAN = float(
-    os.environ.get("SPAN", 100)
-)  # the slope is measured between that many and this multiple
+LEAST_RESOLVED = 10  # resampled scores. A tail that rests on fewer is extended instead.
+SLOPE_SPAN = 100  # the slope is measured between that many and this multiple
 # On log scales, against the model's tail. The measured slope bends toward the far one.
 LEAST_SLOPE, FAR_SLOPE, BEND = 0.3, 0.6, 3.0
 
@@ -27,7 +22,7 @@ class Extension:
     at_genes: Floats  # the model's log tail at each score
     at_rungs: Floats
     rotation_at_rungs: Floats  # the log tail of the rotation null
-    trust: float  # in a counted tail that is lighter than that
+    trust: float  # in the counted tail against that; under 1 in a design with few labellings
     resolution: float  # the share of the pool that one distinct score makes up
 
     def apply(self, tail: Floats, rung_tail: Floats) -> tuple[Floats, Bools]:
@@ -41,14 +36,16 @@ class Extension:
         depth = -np.log(np.maximum(rung_tail, self.resolution / 2))
         here, there = np.interp(-np.log([start, inner]), depth, self.at_rungs)
         slope = np.clip(np.log(inner / start) / max(there - here, 1e-9), LEAST_SLOPE, 1)
-        further, last = np.maximum(here - self.at_genes, 0), min(slope, float(os.environ.get("X_FAR", FAR_SLOPE)))
+        further, last = np.maximum(here - self.at_genes, 0), min(slope, FAR_SLOPE)
         fall = last * further - (slope - last) * BEND * np.expm1(-further / BEND)
         beyond = tail < start
         return np.where(beyond, np.maximum(start * np.exp(-fall), SMALLEST_P), tail), beyond
 
     def _tempered(self, tail: Floats, log_rotation: Floats) -> Floats:
+        """A lighter tail moves part of the way to the rotation's; a heavier one loses its noise."""
         blend = tail**self.trust * np.exp((1 - self.trust) * log_rotation)
-        return np.asarray(np.maximum(tail, blend))
+        noise = (1 - self.trust) * np.sqrt(tail * self.resolution)
+        return np.asarray(np.maximum(tail - noise, np.minimum(blend, np.exp(log_rotation))))
 
 
 @dataclass(frozen=True)

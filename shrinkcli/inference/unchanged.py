@@ -5,17 +5,14 @@ Weighting genes by it turns their mixture back into its unchanged part (Guo & Pa
 
 from __future__ import annotations
 
-import os
-
 import numpy as np
 
 from shrinkcli.tables import Floats
 
-LEAST_RUN = int(
-    os.environ.get("RUN", 5)
-)  # genes behind the first slope, so that chance extremes keep their weight
+LEAST_RUN = 5  # genes behind the first slope, so that chance extremes keep their weight
 KNOTS = 80
-GENES_PER_STRATUM, MOST_STRATA = 1000, int(os.environ.get("STRATA", 5))
+GENES_PER_STRATUM, MOST_STRATA = 1000, 5
+LEAST_CELL = 15  # genes
 
 
 def unchanged_share(p_value: Floats) -> float:
@@ -50,15 +47,18 @@ def _rising(widths: Floats, counts: Floats) -> Floats:
 
 
 def pool_weights(p_value: Floats, variance: Floats) -> Floats:
-    """Chances of being unchanged, within strata of variance that each keep their share.
+    """Chances of being unchanged, rescaled so that the variances keep their distribution.
 
     Changes hide in noisy genes, which would otherwise be most of the pool when many genes change.
+    The very noisiest make up the null's tail, so the cells are finest among them.
     """
-    count = int(np.clip(p_value.size // GENES_PER_STRATUM, 1, MOST_STRATA))
+    genes = p_value.size
+    count = int(np.clip(genes // GENES_PER_STRATUM, 1, MOST_STRATA))
     stratum = np.searchsorted(np.quantile(variance, np.arange(1, count) / count), variance)
-    weight = np.empty(p_value.size)
-    for members in (np.flatnonzero(stratum == index) for index in range(count)):
-        if members.size:
-            chance = chance_unchanged(p_value[members])
-            weight[members] = chance / chance.mean()
+    chance = np.empty(genes)
+    for index in np.unique(stratum):
+        chance[stratum == index] = chance_unchanged(p_value[stratum == index])
+    noisiest = 0.5 ** np.arange(1, np.log2(max(genes / count / LEAST_CELL, 1))) / count
+    cell = stratum + np.searchsorted(np.quantile(variance, 1 - noisiest), variance)
+    weight = chance * np.bincount(cell)[cell] / np.bincount(cell, chance)[cell]
     return np.asarray(weight / weight.max())

@@ -29,6 +29,17 @@ def check_null(methods: Methods) -> None:
         )
 
 
+def _prior_suffices(problem: Problem, shrunk: Shrinkage, settings: Analysis) -> bool:
+    """Whether a gene with no variance of its own can be tested."""
+    # With several variances to a gene, the effect's scale depends on their unknown ratio.
+    if problem.experiment is None or problem.summary.textbook is not None:
+        return False
+    if settings.null == "model":
+        return shrunk.fit.has_prior
+    # The pivot has one null whatever a gene's df.
+    return shrunk.shrinker.pivots and settings.pool_quantile is None and settings.adjust != "maxt"
+
+
 @dataclass(frozen=True)
 class Hypothesis:
     problem: Problem
@@ -42,10 +53,7 @@ class Hypothesis:
     @classmethod
     def of(cls, problem: Problem, shrunk: Shrinkage, settings: Analysis) -> Hypothesis:
         summary, has_effect = problem.summary, ~np.isnan(problem.summary.mean_square)
-        # The pivot has one null whatever a gene's df, so it serves genes that have none.
-        pivots = shrunk.shrinker.pivots and settings.pool_quantile is None and settings.adjust != "maxt"
-        prior_suffices = shrunk.fit.has_prior if settings.null == "model" else pivots
-        on_prior = has_effect & (summary.df == 0) & (prior_suffices and problem.experiment is not None)
+        on_prior = has_effect & (summary.df == 0) & _prior_suffices(problem, shrunk, settings)
         tested = has_effect & shrunk.genes.usable | on_prior
         if not tested.any():
             raise DataError(

@@ -13,7 +13,7 @@ from shrinkcli.tables import Floats, Matrix
 
 LEAST_GENES, MOST_GENES, CELLS = 100, 4000, 80_000
 LEVEL_SDS = 0.75  # an offset of this many typical standard deviations is worth a warning
-NOISE_RATIO = 3.0  # of a sample's variance to its peers'
+NOISE_RATIO = 3.7  # of a sample's variance to its peers'; a little more is asked with few df
 MANY_DF = 30  # with more, one sample's noise hardly leaks into the others' residuals
 STRONG_T, LEAST_STRONG_SHARE = 3.5, 0.02
 MISPLACED = 0.7  # of the way from its own group to the other
@@ -64,7 +64,7 @@ def check_samples(values: Matrix, design: Design) -> Findings:
     effect = (probe - offset * (not is_ratio)) @ tested / scale
     return Findings(
         _worst(offset, np.abs(offset) / limit),
-        _worst(noise, noise / NOISE_RATIO),
+        _worst(noise, noise / (NOISE_RATIO * (1 + 1 / df))),
         _misplaced(levelled / scale, effect[:, 0], design, free),
         is_ratio and _block_dwarfs_mean(probe @ nuisance / scale, effect),
         _has_heavy_tails(residual, free),
@@ -127,4 +127,4 @@ def _has_heavy_tails(residual: Floats, free: Floats) -> bool:
     squares, df = residual**2, free.sum()
     kurtosis = row_dot(squares, squares) / squares.sum(axis=1) ** 2
     excess = kurtosis.mean() - 3 * (free @ free) / (df * (df + 2))
-    return bool(excess > 3 * kurtosis.std() / np.sqrt(kurtosis.size) + 1e-9)
+    return bool(excess > 2.3 * kurtosis.std() / np.sqrt(kurtosis.size) + 1e-9)
