@@ -75,7 +75,7 @@ class Ladder:
         variance = np.full(RUNGS.size, np.median(data.values))
         df = Degrees.of(np.full(1, data.df.median))
         shrunk = score.fit.shrink(Variances.of(variance[:1], df)).item()
-        scores = score.relative(RUNGS * shrunk, variance, df)
+        scores = score.relative(np.minimum(RUNGS, 1e300 / max(shrunk, 1)) * shrunk, variance, df)
         rising = np.r_[True, scores[1:] > np.maximum.accumulate(scores)[:-1]]
         return cls(scores[rising], log_tail[rising])
 

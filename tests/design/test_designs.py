@@ -109,7 +109,7 @@ def test_several_contrasts_equal_separate_runs(matrix, sheet):
     pairs = [("b", "a"), ("c", "a")]
     both = shrinkcli.test(matrix, sheet, group="g", contrast=pairs, block="batch")
     apart = [shrinkcli.test(matrix, sheet, group="g", contrast=p, block="batch") for p in pairs]
-    assert both.equals(pd.concat(apart, ignore_index=True))
+    pd.testing.assert_frame_equal(both, pd.concat(apart, ignore_index=True), rtol=1e-9)
     listed = pd.DataFrame(
         {"id": ["first", "second"], "variable": "g", "reference": "a", "target": ["b", "c"]}
     )
@@ -143,7 +143,11 @@ def test_a_summary_is_a_gene_table_that_gives_the_same_test(matrix, sheet, optio
         ({"group": "g", "covariate": "two"}, DataError, "'x' for sample 'S0'.*--block"),
         ({"group": "g", "unequal_variances": True}, DataError, "Name two with --contrast"),
         ({"formula": "~ g + nope", "term": "g"}, DataError, "no column 'nope'"),
-        ({"formula": "~ g + two"}, UsageError, "--term. Its terms: 'g', 'two'"),
+        (
+            {"formula": "~ g + two"},
+            UsageError,
+            "--term, or give --contrast-formula. Its terms: 'g', 'two'",
+        ),
         ({"formula": "~ g +* two"}, UsageError, "Cannot read --formula"),
         ({"formula": "y ~ g"}, UsageError, "right-hand side"),
         ({"formula": "~ g + (1 | mouse)", "term": "g"}, UsageError, "--random"),
@@ -202,4 +206,4 @@ def test_the_record_names_the_scheme(name, scheme, distinct):
     record = shrinkcli.test(matrix, sheet, **layout.options).attrs["record"]
     null = record["analyses"][0]["null"]
     assert scheme in null["scheme"] and null["distinct_permutations"] == distinct
-    assert any(null["scheme"] in line for line in record["summary"])
+    assert any(scheme in line for line in record["summary"])

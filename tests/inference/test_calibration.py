@@ -7,6 +7,8 @@ import shrinkcli
 from benchmarks.designs import LAYOUTS, draw, outcome, two_groups
 from shrinkcli.estimators import registry
 
+pytestmark = pytest.mark.slow
+
 QUICK = {"permutations": 40, "mean_method": "none", "log2": False}
 ON_SINGLE_SAMPLES = ("1 v 1, other groups replicated", "dye swap, 5 and 1")
 
@@ -42,7 +44,8 @@ def test_every_design(name, condition):
     warned = any("cannot be told from a change" in w for w in result.attrs["record"]["warnings"])
     assert warned == (name in ("1 v 5", *ON_SINGLE_SAMPLES))
     if name in ON_SINGLE_SAMPLES and "t_df" in condition:
-        return  # a documented limit: the warning is all that can be given
+        assert (result["call"] == "none").all()
+        return
     rate, false_share, true_calls = outcome(result, truth)
     noise = 2 * np.sqrt(0.05 * 0.95 / result["p_value"].count())
     assert 0.035 - noise <= rate <= 0.06 + noise

@@ -16,7 +16,7 @@ from shrinkcli.execution.threads import available_cpus
 CONTRACT = [
     *("gene", "contrast", "mean", "variance", "df", "average", "shrunk_variance", "shrunk_mean"),
     *("lower", "upper", "statistic", "p_value", "p_adjusted", "call", "note"),
-    "variance_factor",
+    *("variance_factor", "p_source"),
 ]
 PROGRAM = [sys.executable, "-m", "shrinkcli"]
 
@@ -54,7 +54,9 @@ def test_the_same_bytes_on_one_and_two_threads(shrink, golub, genes, tmp_path, n
         )
         return (tmp_path / name).read_bytes()
 
-    assert written("--threads", 1) == written("--threads", 2) != written("--seed", 2)
+    assert written("--threads", 1) == written("--threads", 2)
+    drawn = [] if matrix else ["--pool-quantile", 0.9]  # the default rotation draws nothing
+    assert written(*drawn, "--threads", 1) == written(*drawn) != written(*drawn, "--seed", 2)
 
 
 def test_a_process_of_its_own_reads_stdin_and_gives_the_same(shrink, shrink_process, genes):
@@ -85,7 +87,7 @@ def test_variances_alone_and_carried_columns(shrink, genes, tmp_path):
 
 def test_quiet_keeps_warnings(shrink, genes):
     assert shrink("test", genes, "--quiet").stderr == ""
-    run = shrink("test", genes, "--quiet", "--permutations", 3)
+    run = shrink("test", genes, "--quiet", "--permutations", 3, "--pool-quantile", 0.9)
     assert run.stderr.startswith("Warning: With 3 permutations the smallest reachable p-value is")
 
 

@@ -25,7 +25,7 @@ def test_the_same_numbers_as_the_command(shrink, golub, frames, job):
 
 def test_warnings_point_at_the_caller_and_nothing_is_printed(frames, capfd):
     with pytest.warns(shrinkcli.ShrinkWarning, match="smallest reachable") as caught:
-        shrinkcli.test(*frames, group="class", permutations=3)
+        shrinkcli.test(*frames, group="class", permutations=3, pool_quantile=0.9)
     assert caught[0].filename == __file__
     assert capfd.readouterr() == ("", "")
 
@@ -39,7 +39,7 @@ def test_a_reference_is_put_on_the_inputs_scale(frames):
     """It is the variances of one observation that are alike, however many replicates there are."""
     matrix, sheet = frames
     reference = shrinkcli.summarize(matrix, sheet, group="class")
-    large = shrinkcli.estimate(matrix, sheet, group="class")
+    large = shrinkcli.estimate(matrix, sheet, group="class", trend=False)
     few = sheet.iloc[[0, 1, 30, 31]]
     small = shrinkcli.estimate(matrix, few, group="class", fit_on=reference, method="smyth")
     priors = [r.attrs["record"]["analyses"][0]["method"]["hyperparameters"] for r in (small, large)]

@@ -25,11 +25,16 @@ def two_contrasts(sample_data, tmp_path):
     return [tmp_path / "two.csv", "--permutations", 200, "--exact-text"]
 
 
-@pytest.mark.parametrize("kind", ["matrix", "table"])
+@pytest.mark.parametrize("kind", ["matrix", "table", "fixed pool", "all options"])
 def test_seven_shards_in_any_order_equal_one_run(
     shrink, make_shards, golub, two_contrasts, tmp_path, kind
 ):
-    inputs = golub if kind == "matrix" else two_contrasts
+    inputs = {
+        "matrix": golub,
+        "table": two_contrasts,
+        "fixed pool": [*two_contrasts, "--pool-quantile", 0.9],
+        "all options": [*golub, "--sample-weights=auto", "--min-effect=0.2", "--adjust=maxt"],
+    }[kind]
     paths = make_shards(inputs, 7)
     for name in ("out.tsv", "out.parquet"):
         outputs = tmp_path / name, tmp_path / "run.json"
@@ -70,7 +75,7 @@ def test_bad_sets_of_shards_are_refused_by_name(
     for damaged in (whole[:-1], whole[:40], whole[:5], b"", whole[:-9] + b"x" + whole[-8:]):
         two.write_bytes(damaged)
         assert f"{two} is" in (message := refusal(one, two, three)) and "truncated" in message
-    two.write_bytes(whole.replace(b"shard 1 ", b"shard 2 ", 1))
+    two.write_bytes(whole.replace(b"shard 2 ", b"shard 3 ", 1))
     assert "Upgrade shrinkcli" in refusal(one, two, three)
     assert "two.csv is not a shard" in refusal(two_contrasts[0])
     assert "absent.shard" in refusal(one, "absent.shard")

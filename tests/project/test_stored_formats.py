@@ -49,6 +49,7 @@ def test_a_stored_parquet_result_carries_its_record():
 
 def test_a_named_method_and_a_seed_keep_their_meaning(shrink):
     flags = "--group group --contrast b a --contrast c a --covariate dose --method smyth"
+    flags += " --pool-quantile 0.9"
     files = STORED / "matrix.tsv", "--samples", STORED / "samples.tsv"
     again = shrink("test", *files, *flags.split(), "--permutations", 200).table
     numbers = ["mean", "shrunk_variance", "statistic", "p_value", "p_adjusted"]

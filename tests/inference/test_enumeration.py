@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -14,10 +15,13 @@ from scipy import stats
 import shrinkcli
 from shrinkcli.design import linear
 from shrinkcli.estimators.shrinkage import shrink_table
+from shrinkcli.inference import null
 from shrinkcli.inference.counting import Thresholds
 from shrinkcli.inference.multiplicity import benjamini_hochberg
+from shrinkcli.inference.observed import Observed
 
 GENES = 40
+fixed_pool = partial(shrinkcli.test, pool_quantile=0.9)
 
 
 def experiment(columns, seed=0, missing=0.0, genes=GENES):
@@ -89,7 +93,7 @@ def test_two_groups(method, labels, quantile):
 def test_blocks():
     labels, blocks = "aabbaab", list("1111222")
     matrix, sheet = experiment({"g": list(labels), "batch": blocks})
-    result = shrinkcli.test(matrix, sheet, group="g", block="batch", method="cui")
+    result = fixed_pool(matrix, sheet, group="g", block="batch", method="cui")
     orders = is_b(distinct_orders(labels, blocks))
     assert len(orders) == 18
     assert_allclose(
@@ -100,7 +104,7 @@ def test_blocks():
 def test_a_contrast_leaves_other_groups_in_place():
     labels, others = "aaabbcc", [0, 0, 0, 0, 0, 1, 1]
     matrix, sheet = experiment({"g": list(labels)})
-    result = shrinkcli.test(matrix, sheet, group="g", contrast=("b", "a"), method="smyth")
+    result = fixed_pool(matrix, sheet, group="g", contrast=("b", "a"), method="smyth")
     orders = is_b(distinct_orders(labels, others))
     expected = enumerated_p(matrix.to_numpy(), dummies(others), orders, "smyth")
     assert_allclose(result["p_value"], expected)
@@ -108,7 +112,7 @@ def test_a_contrast_leaves_other_groups_in_place():
 
 def test_f_test_counts_each_partition_once():
     matrix, sheet = experiment({"g": list("aabbcc")})
-    result = shrinkcli.test(matrix, sheet, group="g", method="cui")
+    result = fixed_pool(matrix, sheet, group="g", method="cui")
     named_in_order = [o for o in distinct_orders("aabbcc") if list(dict.fromkeys(o)) == list("abc")]
     assert len(named_in_order) == 15
     orders = [dummies(order)[:, 1:] for order in named_in_order]
@@ -119,7 +123,7 @@ def test_f_test_counts_each_partition_once():
 
 def test_one_sample_flips_signs():
     matrix = experiment({"x": [0] * 5})[0] - 7
-    result = shrinkcli.test(matrix, one_sample=True, method="cui")
+    result = fixed_pool(matrix, one_sample=True, method="cui")
     signs = [np.array(s, dtype=float)[:, None] for s in itertools.product((1, -1), repeat=5)]
     assert_allclose(
         result["p_value"], enumerated_p(matrix.to_numpy(), np.zeros((5, 1)), signs, "cui")
@@ -129,7 +133,7 @@ def test_one_sample_flips_signs():
 def test_a_covariate_is_regressed_out_before_permuting():
     age = np.array([1.0, 4, 2, 8, 5])
     matrix, sheet = experiment({"g": list("aabbb"), "age": age})
-    result = shrinkcli.test(matrix, sheet, group="g", covariate="age", method="cui")
+    result = fixed_pool(matrix, sheet, group="g", covariate="age", method="cui")
     nuisance, x = np.column_stack([np.ones(5), age]), np.array([0.0, 0, 1, 1, 1])
     x -= nuisance @ np.linalg.lstsq(nuisance, x, rcond=None)[0]
     orders = [x[list(order)][:, None] for order in itertools.permutations(range(5))]
@@ -142,11 +146,50 @@ def test_missing_values(labels, every):
     matrix, sheet = experiment({"g": list(labels)}, genes=24)
     for gene in range(0, 24, every):  # one gap each, so that no relabelling empties a group
         matrix.iloc[gene, gene % 7] = np.nan
-    result = shrinkcli.test(matrix, sheet, group="g", method="smyth")
+    result = fixed_pool(matrix, sheet, group="g", method="smyth")
     orders = [o for o in distinct_orders(labels) if "c" not in o or o.index("b") < o.index("c")]
     columns = [dummies(order)[:, 1:] for order in orders]
     expected = enumerated_p(matrix.to_numpy(), np.ones((7, 1)), columns, "smyth")
     assert_allclose(result["p_value"], expected)
+
+
+@pytest.mark.parametrize("method", ["sample", "cui", "smyth"])
+def test_maxt_counts_the_labellings_whose_largest_statistic_reaches_the_genes(method):
+    matrix, sheet = experiment({"g": list("aaaabbb")})
+    result = shrinkcli.test(matrix, sheet, group="g", method=method, adjust="maxt")
+    largest = [
+        shrinkcli.test(matrix, sheet.assign(g=order), group="g", method=method, permutations=2)[
+            "statistic"
+        ].max()
+        for order in distinct_orders("aaaabbb")
+    ]
+    reaching = np.array(largest) >= result["statistic"].to_numpy()[:, None] * (1 - 1e-9)
+    assert_allclose(result["p_adjusted"], reaching.mean(axis=1))
+
+
+def test_the_adaptive_pool_weights_each_gene_under_one_fit(monkeypatch):
+    """With the rotation given no say, the weighted count is the p-value."""
+    monkeypatch.setattr(null, "HALF_TRUSTED", 0)
+    seen, plan = [], Observed.of
+    monkeypatch.setattr(Observed, "of", lambda *given: seen.append(plan(*given)) or seen[-1])
+    labels = "aaaaabbbb"
+    matrix, sheet = experiment({"g": list(labels)}, genes=300)
+    matrix.iloc[:100, 5:] += 3
+    result = shrinkcli.test(matrix, sheet, group="g", method="smyth")
+    prior = result.attrs["record"]["analyses"][0]["method"]["hyperparameters"]
+    rows = []
+    for tested in is_b(distinct_orders(labels)):
+        a, b = (matrix.to_numpy()[:, tested[:, 0] == side] for side in (0, 1))
+        error = a.var(axis=1) * 5 + b.var(axis=1) * 4
+        shrunk = (error + prior["prior_df"] * prior["prior_variance"]) / (7 + prior["prior_df"])
+        rows.append((b.mean(axis=1) - a.mean(axis=1)) ** 2 / (1 / 4 + 1 / 5) / shrunk)
+    assert_allclose(rows[0], result["statistic"])
+    weight = seen[0].weight
+    assert weight[:100].mean() < weight[100:].mean() / 3
+    expected = np.array([((rows >= s * (1 - 1e-9)) @ weight).mean() for s in rows[0]])
+    counted = (result["p_source"] == "resampled").to_numpy()
+    assert counted.sum() > 200
+    assert_allclose(result["p_value"][counted], expected[counted] / weight.sum())
 
 
 def test_whole_subjects_move_together():
@@ -211,7 +254,8 @@ def test_coarse_data_with_gaps_give_valid_p_values(seed, labels, missing):
     tested = result.dropna(subset="p_value")
     assert ((tested["p_value"] > 0) & (tested["p_value"] <= tested["p_adjusted"])).all()
     assert (tested["p_adjusted"] <= 1).all() and np.isfinite(tested["statistic"]).all()
-    assert (result["p_value"].isna() == (result["note"] != "")).all()
+    untested = ~result["note"].isin(["", "0 df: tested on the prior alone"])
+    assert (result["p_value"].isna() == untested).all()
 
 
 @given(st.lists(st.floats(1e-300, 1) | st.just(math.nan), min_size=1).map(np.array))
