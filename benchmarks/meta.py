@@ -22,7 +22,7 @@ import pandas as pd
 
 from shrinkcli.simulation.heterogeneity import draw_studies, long_table
 
-R_SCRIPT = Path(__file__).with_name("meta_metafor.R")
+R_SCRIPT = Path(__file__).with_name("peers") / "metafor.R"
 
 
 def measure(

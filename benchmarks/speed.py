@@ -1,12 +1,14 @@
 """Whole-process times and memory, as ratios to peers in the same run.
 
-    python -m benchmarks.speed [peers] [threads] [designs] [scaling] [estimate] [large] [meta]
+    python -m benchmarks.speed [PART...]
 
-Needs the reference folder (see docs/architecture.md), and R with limma, multtest and data.table.
-This process stays small and makes its inputs in others: a child starts with its parent's peak.
+Needs the reference folder (see docs/architecture.md), and R with limma, edgeR, multtest and
+data.table. This process stays small and makes its inputs in others: a child starts with its
+parent's peak.
 """
 
 import gzip
+import json
 import os
 import platform
 import shutil
@@ -23,6 +25,7 @@ from shrinkcli.estimators.registry import BUILT_IN
 REFERENCE = Path(os.environ.get("SHRINKCLI_REFERENCE", ROOT.parent / "shared")).resolve()
 SHEET = REFERENCE / "data" / "all.samples.tsv"
 SHRINKCLI = Path(sys.executable).with_name("shrinkcli")
+PEERS = ROOT / "benchmarks" / "peers"
 PAGE = "benchmarks.md"
 
 
@@ -36,6 +39,11 @@ def once(command):
     return time.perf_counter() - start, usage.ru_maxrss / (
         1e6 if sys.platform == "darwin" else 976.6
     )
+
+
+def unpack(name):
+    with gzip.open(SHEET.with_name(f"{name}.tsv.gz")) as packed, open(f"{name}.tsv", "wb") as plain:
+        shutil.copyfileobj(packed, plain)
 
 
 def race(commands, rounds):
@@ -65,21 +73,56 @@ def publish_ratios(name, results, base):
     publish(PAGE, name, table(["Run", "Seconds", f"× {base}", "Peak MB"], rows))
 
 
-def peers():
-    bench, files = REFERENCE / "bench", ["all.tsv", SHEET, "lineage"]
-    results = race(
-        {
-            "limma": ["Rscript", bench / "limma.R", *files, "out.tsv"],
-            "`test`, 1,000 permutations": ours("all.tsv"),
-            "`test --method smyth --null model`": ours("all.tsv", "--method=smyth", "--null=model"),
-        },
-        15,
-    )
-    slow = {
-        "`test`, 100,000 permutations": ours("all.tsv", "--permutations", 100_000),
-        "multtest, 1,000 permutations": ["Rscript", bench / "multtest.R", *files, 1000, "out.tsv"],
+def everyday():
+    def limma(matrix, sheet):
+        return ["Rscript", REFERENCE / "bench" / "limma.R", matrix, sheet, "lineage", "out.tsv"]
+
+    def of_table(prior):
+        make("table", 20_000, name := f"{prior}.tsv", prior)
+        peer = ["Rscript", PEERS / "table.R", name, "out.tsv"]
+        return [SHRINKCLI, "test", name, "-qo", "out.tsv"], peer
+
+    def of_matrix(samples, prior):
+        make("matrix", 20_000, samples, name := f"{samples}.tsv", "float64", prior)
+        return ours(name, sheet=f"{name}.sheet.tsv"), limma(name, f"{name}.sheet.tsv")
+
+    unpack("airway")
+    airway = "airway.tsv", SHEET.with_name("airway.samples.tsv")
+    counts = ["--counts", "--block=cell", "--contrast", "treated", "control"]
+    on_all = limma("all.tsv", SHEET)
+    jobs = {
+        "A gene table of 20,000 rows": of_table("inverse-gamma"),
+        "The same, with variances of two sizes": of_table("two-point"),
+        "20,000 genes, 8 v 8, variances of two sizes": of_matrix(16, "two-point"),
+        "20,000 genes, 3 v 3": of_matrix(6, "inverse-gamma"),
+        "`all`, 1,000 permutations": (ours("all.tsv"), on_all),
+        "`airway` from counts, against edgeR with voom": (
+            ours(airway[0], *counts, sheet=airway[1], group="dex"),
+            ["Rscript", PEERS / "voom.R", *airway, "out.tsv"],
+        ),
+        "`all`, 10,000 permutations": (ours("all.tsv", "--permutations", 10_000), on_all),
+        "`all`, with `--report`": (ours("all.tsv", "--report", "out.html"), on_all),
     }
-    publish_ratios("peers", results | race(slow, 1), "limma")
+    rows = []
+    for label, (own, peer) in jobs.items():
+        once([*own, "--record", "run.json"])
+        method = json.loads(Path("run.json").read_text())["analyses"][0]["method"]["resolved"]
+        found = race({"all": own, "one": [*own, "--threads=1"], "peer": peer}, 9)
+        (both, peak), (one, _), (base, base_peak) = found.values()
+        figures = f"{base:.2f}", f"{both / base:.2f}", f"{one / base:.2f}"
+        rows.append([label, f"`{method.partition(':')[0]}`", *figures, f"{peak / base_peak:.1f}"])
+    header = ["Job", "`auto` picks", "limma, seconds", "× limma", "On one thread", "Memory × limma"]
+    publish(PAGE, "everyday", table(header, rows))
+
+
+def peers():
+    multtest = ["Rscript", REFERENCE / "bench" / "multtest.R", "all.tsv", SHEET, "lineage"]
+    commands = {
+        "multtest": [*multtest, 1000, "out.tsv"],
+        "`--adjust maxt`": ours("all.tsv", "--adjust=maxt"),
+        "the default, 100,000 permutations": ours("all.tsv", "--permutations", 100_000),
+    }
+    publish_ratios("peers", race(commands, 1), "multtest")
     numpy = [sys.executable, "-c", "import numpy"]
     start_up = race({"`import numpy`": numpy, "`--help`": [SHRINKCLI, "--help"]}, 15)
     publish_ratios("help", start_up, "`import numpy`")
@@ -89,25 +132,35 @@ def threads():
     def run(count, permutations):
         return ours("all.tsv", "--threads", count, "--permutations", permutations)
 
-    results = race({(n, p): run(n, p) for n in (1, 2) for p in (128, 20_000)}, 5)
-    rows = []
-    for count in (1, 2):
-        seconds = results[count, 20_000][0]
-        per_statistic = (seconds - results[count, 128][0]) / (12_625 * (20_000 - 128)) * 1e9
-        speed_up = results[1, 20_000][0] / seconds
-        rows.append([count, f"{seconds:.2f}", f"{speed_up:.2f}", f"{per_statistic:.1f}"])
-    rows.append(["1, the matrix product alone", "", "", f"{float(make('floor')):.1f}"])
-    publish(PAGE, "threads", table(["Threads", "Seconds", "Speed-up", "ns per statistic"], rows))
+    few, many, rows = 1000, 60_000, []
+    results = race({(n, p): run(n, p) for n in (1, 2) for p in (few, many)}, 5)
+    per_statistic = {
+        count: (results[count, many][0] - results[count, few][0]) / (12_625 * (many - few)) * 1e9
+        for count in (1, 2)
+    }
+    costs = {
+        "The product alone, single precision": float(make("floor", "float32")),
+        "The product alone, double precision": float(make("floor", "float64")),
+        "The kernel, one thread": per_statistic[1],
+        "The kernel, two threads": per_statistic[2],
+    }
+    for label, cost in costs.items():
+        rows.append([label, f"{cost:.2f}", f"{cost / next(iter(costs.values())):.2f}"])
+    publish(PAGE, "threads", table(["", "ns per statistic", "× the first row"], rows))
 
 
 def designs():
     make("variations", "all.tsv", SHEET)
+    seven = {"sheet": "s.tsv", "group": "seventh"}
     commands = {
         "two groups": ours("all.tsv"),
         "a block and a covariate": ours("all.tsv", "--block=sex", "--covariate=age", sheet="s.tsv"),
         "10% missing": ours("gaps.tsv"),
         "one random factor": ours("all.tsv", "--random=subject", sheet="s.tsv"),
         "a random factor, unbalanced": ours("all.tsv", "--random=uneven", sheet="s.tsv"),
+        "`--sample-weights auto`": ours("all.tsv", "--sample-weights=auto"),
+        "7 groups, one contrast": ours("all.tsv", "--contrast", "1", "0", **seven),
+        "7 groups, all 21 pairs": ours("all.tsv", "--all-pairs", **seven),
     }
     for method in ("f1", "f-ebv", "npmle", "mixture"):
         commands[f"`--method {method}`"] = ours("all.tsv", "--method", method)
@@ -143,17 +196,19 @@ def estimate():
 
 
 def large():
-    genes, samples, rows = 850_000, 200, []
-    for kind, size in (("float64", 8), ("float32", 4)):
-        make("matrix", genes, samples, "large.parquet", kind)
-        seconds, peak = once(
-            ours("large.parquet", sheet="large.parquet.sheet.tsv", output="o.parquet")
-        )
+    rows = []
+    for label, genes, samples, kind, size, flags in (
+        ("850,000 × 200, float64", 850_000, 200, "float64", 8, []),
+        ("850,000 × 200, float32", 850_000, 200, "float32", 4, []),
+        ("60,000 × 500, `--counts`", 60_000, 500, "counts", 8, ["--counts"]),
+    ):
+        make("matrix", genes, samples, name := "large.parquet", kind)
+        seconds, peak = once(ours(name, *flags, sheet=f"{name}.sheet.tsv", output="o.parquet"))
         matrix = genes * samples * size / 1e6
         rows.append(
-            [kind, f"{matrix:.0f}", f"{peak:.0f}", f"{peak / matrix:.2f}", f"{seconds:.0f}"]
+            [label, f"{matrix:.0f}", f"{peak:.0f}", f"{peak / matrix:.2f}", f"{seconds:.0f}"]
         )
-    publish(PAGE, "large", table(["Values", "Matrix MB", "Peak MB", "Ratio", "Seconds"], rows))
+    publish(PAGE, "large", table(["Matrix", "Its MB", "Peak MB", "Ratio", "Seconds"], rows))
 
 
 def meta():
@@ -168,11 +223,12 @@ def meta():
 def main(names):
     if not SHEET.exists():
         raise SystemExit(f"{SHEET} is absent. docs/architecture.md describes the reference folder.")
-    parts = {f.__name__: f for f in (peers, threads, designs, scaling, estimate, large, meta)}
+    parts = {
+        f.__name__: f for f in (everyday, peers, threads, designs, scaling, estimate, large, meta)
+    }
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
-        with gzip.open(SHEET.with_name("all.tsv.gz")) as packed, open("all.tsv", "wb") as plain:
-            shutil.copyfileobj(packed, plain)
+        unpack("all")
         for name in names or parts:
             parts[name]()
         os.chdir(ROOT)

@@ -20,19 +20,27 @@ def names(prefix, count, title):
     return pd.Index([f"{prefix}{number:07}" for number in range(count)], name=title)
 
 
-def matrix(genes, samples, path, kind="float64"):
+def variances(genes, prior):
+    if prior == "two-point":
+        return RNG.choice([0.25, 4], genes)
+    return 1 / RNG.gamma(3, 1, genes)
+
+
+def matrix(genes, samples, path, kind="float64", prior="inverse-gamma"):
     genes, samples = int(genes), int(samples)
-    values = RNG.standard_normal((samples, genes), dtype=kind).T
-    values *= np.sqrt(1 / RNG.gamma(3, 1, (genes, 1)))
+    values = RNG.standard_normal((samples, genes), dtype=kind.replace("counts", "float64")).T
+    values *= np.sqrt(variances(genes, prior))[:, None]
     values[: genes // 10, ::2] += 0.5
+    if kind == "counts":
+        values = RNG.poisson(np.exp(values / 3 + RNG.normal(4, 2, (genes, 1))))
     columns = names("S", samples, "sample")
     write(pd.DataFrame(values, names("g", genes, "gene"), columns, copy=False), path)
     write(pd.DataFrame({"lineage": np.resize(["B", "T"], samples)}, columns), f"{path}.sheet.tsv")
 
 
-def table(genes, path):
+def table(genes, path, prior="inverse-gamma"):
     genes = int(genes)
-    true = 1 / RNG.gamma(3, 1, genes)
+    true = variances(genes, prior)
     mean = RNG.normal(0, np.sqrt(true + 4 * (RNG.random(genes) < 0.1)))
     columns = {"mean": mean, "variance": true * RNG.chisquare(4, genes) / 4, "df": 4}
     write(pd.DataFrame(columns, names("g", genes, "gene")), path)
@@ -46,14 +54,15 @@ def variations(matrix_path, sheet_path):
     position = sheet.groupby("lineage").cumcount()
     sheet["subject"] = sheet["lineage"] + (position // 2).astype(str)
     sheet["uneven"] = sheet["lineage"] + (position**0.8).astype(int).astype(str)
+    sheet["seventh"] = np.arange(len(sheet)) % 7
     write(sheet, "s.tsv")
 
 
-def floor():
+def floor(kind):
     """Nanoseconds per statistic of the kernel's matrix product."""
-    directions, values = RNG.normal(size=(128, 128)), RNG.normal(size=(128, 12_625))
-    out = np.empty((128, 12_625))
-    times = timeit.repeat(lambda: np.matmul(directions, values, out=out), number=1, repeat=101)
+    values, directions = (RNG.standard_normal(size, kind) for size in ((12_625, 128), (128, 256)))
+    out = values @ directions
+    times = timeit.repeat(lambda: np.matmul(values, directions, out=out), number=1, repeat=101)
     print(np.median(times) / out.size * 1e9)
 
 

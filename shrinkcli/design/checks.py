@@ -28,8 +28,9 @@ def check_estimable(terms: Terms, fixed: Floats, sheet: Sheet) -> None:
         if names := list(filter(None, culprits)):
             raise DataError(
                 f"{sheet.name}: {terms.name or 'the mean'!r} is confounded with {listing(names)}: "
-                f"their effects cannot be told apart, so {terms.label!r} cannot be estimated. Leave one out of the design. If it marks "
-                "subjects with technical replicates, give it as --random."
+                f"their effects cannot be told apart, so {terms.label!r} cannot be estimated. "
+                "Leave one out of the design. If it marks subjects with technical replicates, give "
+                "it as --random."
             )
         raise DataError(
             f"{sheet.name}: {terms.name!r} cannot be estimated, because it does not vary or one "

@@ -160,8 +160,9 @@ def _warn_of_stray_level(sheet: Sheet, group: str) -> None:
             if size > 1 and re.findall(r"\d+", level) == digits
         ]
         if twin := next((level for level in alike if _mistyped(levels[at], level)), None):
+            sample = sheet.samples[sheet.rows[codes == at][0]]
             sheet.log.warn(
-                f"{sheet.name}: in column {group!r}, only {sheet.samples[sheet.rows[codes == at][0]]!r} "
+                f"{sheet.name}: in column {group!r}, only {sample!r} "
                 f"has the level {levels[at]!r}, which nearly matches {twin!r}. It is kept apart, "
                 f"so there are {len(levels)} groups; if the two are one, mend the sheet."
             )

@@ -46,7 +46,7 @@ class Sheet:
         return [cells[row] for row in self.rows.tolist()]
 
     def having(self, column: str, value: str) -> Bools:
-        """Which samples have a value, which some must. 5 and 5.0 are the same, and so are gaps and NA."""
+        """The samples with a value; some must have it. 5 is 5.0, and a gap is NA."""
         cells, number = self.cells(column), as_number(value)
         found = [(cell or "NA") == value for cell in cells]
         if not any(found) and number is not None:

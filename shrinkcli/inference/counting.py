@@ -12,6 +12,7 @@ from shrinkcli.tables import Floats, Ints
 
 BUCKETS_PER_THRESHOLD = 32
 MOST_BUCKETS = 2**22
+OCTAVES = 12  # that the table spans above the median threshold
 # Scores this close count as tied. The second term serves those that are zero but for rounding.
 TIE_RELATIVE, TIE_ABSOLUTE = 1e-9, 1e-18
 
@@ -44,12 +45,13 @@ class Thresholds:
     @classmethod
     def of(cls, increasing: Floats) -> Thresholds:
         bits = increasing.view(np.int64)
-        # The smallest few would stretch the table over many empty powers of two.
+        # The few at either end would stretch the table over many empty powers of two.
         lowest = int(bits[min(bits.size // 100 + 1, bits.size - 1)])
-        width = (int(bits[-1]) - lowest) // min(BUCKETS_PER_THRESHOLD * bits.size, MOST_BUCKETS)
+        highest = max(min(int(bits[-1]), int(bits[bits.size // 2]) + (OCTAVES << 52)), lowest)
+        width = (highest - lowest) // min(BUCKETS_PER_THRESHOLD * bits.size, MOST_BUCKETS)
         shift = max(width.bit_length(), 1)  # so that subtracting from a negative cannot overflow
-        bucket = np.maximum((bits >> shift) - (lowest >> shift), 0)
-        below = np.r_[0, np.cumsum(np.bincount(bucket))].astype(np.min_scalar_type(bits.size))
+        bucket = np.clip(bits >> shift, lowest >> shift, highest >> shift) - (lowest >> shift)
+        below = np.r_[0, np.cumsum(np.bincount(bucket))][:-1].astype(np.min_scalar_type(bits.size))
         return cls(np.r_[increasing, np.nan], shift, lowest >> shift, below)
 
     @property
@@ -61,7 +63,7 @@ class Thresholds:
         return self.padded[:-1]
 
     def reached_by(self, values: Floats, weight: Ints | None = None) -> Ints:
-        """For each threshold, the number, or the weight, of the values that are at least as large."""
+        """For each threshold, the number or weight of the values that are at least as large."""
         values = values.ravel()
         bucket = values.view(np.int64) >> self.shift
         bucket -= self.first_bucket

@@ -115,8 +115,9 @@ def _given_weights(experiment: Experiment, settings: Preparation, log: Log) -> F
         return None
     weights = sheet_of(experiment, log).numbers(column, "Give each sample a positive weight.")
     if (wrong := np.flatnonzero(weights <= 1e-9 * max(weights.max(), 0))).size:
+        names = listing(experiment.samples[at] for at in wrong)
         raise DataError(
-            f"its sheet {experiment.sheet_name} gives {listing(experiment.samples[at] for at in wrong)} "
+            f"its sheet {experiment.sheet_name} gives {names} "
             f"no positive weight in column {column!r}. To leave a sample out, use --drop."
         )
     return np.asarray(weights / np.exp(np.log(weights).mean()))

@@ -30,8 +30,8 @@ def warnings(findings: Findings, experiment: Experiment, inputs: Inputs) -> list
         )
     if findings.misplaced:
         texts.append(
-            f"{listing(names[at] for at in findings.misplaced)}: more like the other group than its "
-            f"own. Check the labels. {_dropping(experiment, findings.misplaced[0])}"
+            f"{listing(names[at] for at in findings.misplaced)}: more like the other group than "
+            f"its own. Check the labels. {_dropping(experiment, findings.misplaced[0])}"
         )
     if findings.block_dwarfs_mean and request.one_sample and request.block:
         column = request.block[0]

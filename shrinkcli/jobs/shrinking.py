@@ -85,7 +85,8 @@ class Methods:
         if (lacking := np.flatnonzero(genes.usable & ~np.isfinite(along))).size:
             raise DataError(
                 f"{need}, and the input has no number for "
-                f"{listing(problem.genes[row] for row in lacking)}. Give it, or drop {need.split()[0]}."
+                f"{listing(problem.genes[row] for row in lacking)}. Give it, or drop "
+                f"{need.split()[0]}."
             )
         return GeneVariances(genes.variance, genes.df, np.where(np.isinf(along), np.nan, along))
 
@@ -99,7 +100,8 @@ class Methods:
         if not matching:
             raise DataError(
                 f"The --fit-on {references[0].description} holds the contrasts "
-                f"{listing(other.label for other in references)}, and none is the input's. Give one."
+                f"{listing(other.label for other in references)}, and none is the input's. "
+                "Give one."
             )
         theirs, ours = matching[0].summary, problem.summary
         # Unless both say how many replicates a mean rests on, they are taken to have as many.
@@ -107,9 +109,9 @@ class Methods:
         typical_df = [float(np.median(np.nan_to_num(summary.df))) for summary in (theirs, ours)]
         if not comparable and abs(typical_df[0] - typical_df[1]) > 0.2 * min(typical_df):
             log.warn(
-                f"--fit-on takes the means of both inputs to be equally precise, yet their df differ "
-                f"({typical_df[0]:g} in the reference, {typical_df[1]:g} here). If the replicates "
-                "differ, give both a column 'n', with the variances among replicates."
+                "--fit-on takes the means of both inputs to be equally precise, yet their df "
+                f"differ ({typical_df[0]:g} in the reference, {typical_df[1]:g} here). If the "
+                "replicates differ, give both a column 'n', with the variances among replicates."
             )
         rescale = 1.0 if comparable else float(np.median(theirs.factor) / np.median(ours.factor))
         return self.gene_variances(matching[0], rescale)

@@ -1,5 +1,5 @@
 # A loop over metafor's rma, one gene at a time: the baseline of benchmarks/meta.py.
-# Usage: Rscript meta_metafor.R LONG_TABLE GENES OUTPUT
+# Usage: Rscript metafor.R LONG_TABLE GENES OUTPUT
 # Fits the first GENES genes, and prints the seconds that the loop alone took.
 suppressPackageStartupMessages(library(metafor))
 arguments <- commandArgs(trailingOnly = TRUE)
