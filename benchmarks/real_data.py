@@ -6,7 +6,9 @@
 import os
 import warnings
 import zlib
+from concurrent.futures import ProcessPoolExecutor
 from functools import cache
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +16,7 @@ import pandas as pd
 from scipy import stats
 
 import shrinkcli
-from benchmarks.pages import ROOT
+from benchmarks.pages import ROOT, publish, table
 
 DATA = Path(os.environ.get("SHRINKCLI_REFERENCE", ROOT.parent / "shared")).resolve() / "data"
 COMMON = {"threads": 1, "mean_method": "none"}
@@ -45,6 +47,7 @@ WHOLE = {
         for left in (1, 2, 3, 4)
     },
 }
+SIZES = (2, 3, 5)
 COUNTS = ("snf2", "airway", "pasilla")
 
 
@@ -123,3 +126,101 @@ def whole_experiment(label, runs=RUNS):
         for run in runs.values()
     )
     return [int((result["call"] != "none").sum()) for result in results]
+
+
+def each(measure, cells):
+    with ProcessPoolExecutor() as pool:
+        return list(pool.map(measure, *zip(*cells, strict=True)))
+
+
+def pairs(values, first, second, scale=1):
+    return [f"{scale * one:{first}} / {scale * two:{second}}" for one, two in values]
+
+
+def real():
+    cells = [(label, size, 100) for size, label in product(SIZES, CLASSES)]
+    found = each(splits_of_one_class, cells)
+    rows = [
+        [label, f"{size} v {size}", *pairs(values, ".1f", ".0f", 100)]
+        for (label, size, _), values in zip(cells, found, strict=True)
+    ]
+    rows.append(["Mean", "", *pairs(np.mean(found, axis=0), ".1f", ".0f", 100)])
+    publish("calibration.md", "splits", table(["Class", "", *RUNS], rows))
+
+    cells = [(label, size, 40) for size, label in product((*SIZES, 8), CONTRASTS)]
+    cells = [cell for cell in cells if cell[:2] != ("`golub`", 8)]  # it has 11 of one class
+    found = each(true_contrast, cells)
+    rows = [
+        [label, f"{size} v {size}", *pairs(values, ".0f", ".0f")]
+        for (label, size, _), values in zip(cells, found, strict=True)
+    ]
+    rows.append(["Sum", "", *pairs(np.sum(found, axis=0), ".0f", ".0f")])
+    publish("calibration.md", "contrasts", table(["Contrast", "", *RUNS], rows))
+
+    voom = {"limma-voom": LIMMA | {"counts": True}, "default, `--counts`": {"counts": True}}
+    found = each(whole_experiment, [(label, RUNS | voom) for label in WHOLE])
+    rows = [[label, *(f"{n:,}" for n in calls)] for label, calls in zip(WHOLE, found, strict=True)]
+    publish("calibration.md", "whole", table(["Experiment", *RUNS, *voom], rows))
+
+
+def splits_of_counts(size, thinned, bad, weights, draws=60):
+    """As `splits_of_one_class`; then, with effects added to a fifth of the genes, the true calls."""
+    (matrix, sheet), rng, found = load("snf2"), generator(size, thinned, bad), []
+    good, rejected = (sheet.index[(sheet["quality"] == "good") == side] for side in (True, False))
+    runs = [{"counts": True, "sample_weights": weights} | run for run in (LIMMA, {})]
+    for _ in range(draws):
+        drawn = rng.choice(good, 2 * size, replace=False)
+        if bad:
+            drawn[[0, -1]] = rng.choice(rejected, 2, replace=False)
+        first, second = drawn[:size], drawn[size:]
+        counts = matrix[drawn].copy()
+        counts[second] = rng.binomial(counts[second], thinned)
+        alarms = [false_alarms(result) for result in two_groups(counts, first, second, runs)]
+        fold = rng.normal(0, 0.5, (len(counts), 1)) * (rng.random((len(counts), 1)) < 0.2)
+        for side, sign in ((first, 1), (second, -1)):  # thinning one side keeps them counts
+            counts[side] = rng.binomial(counts[side], np.exp(np.minimum(sign * fold, 0)))
+        calls = (
+            r["call"][fold[:, 0] != 0] != "none" for r in two_groups(counts, first, second, runs)
+        )
+        found.append([[*alarm, true.sum()] for alarm, true in zip(alarms, calls, strict=True)])
+    return np.mean(found, axis=0)
+
+
+def spiked_proteins(amounts, runs):
+    """The true and false calls of each run."""
+    generator()
+    spiked = pd.read_table(DATA / "ups.truth.tsv.gz", index_col=0).iloc[:, 0].astype(bool)
+    chosen = {"group": "amol", "keep": [("amol", str(amount)) for amount in amounts]}
+    for run in runs.values():
+        result = shrinkcli.test(*load("ups"), normalize="median", **COMMON | chosen | run)
+        called = spiked[result["gene"][result["call"] != "none"]]
+        yield called.sum(), (~called).sum()
+
+
+def counts():
+    cases = {
+        "3 v 3": (3, 1, False),
+        "3 v 3, one side at a fifth of the depth": (3, 0.2, False),
+        "4 v 4, a rejected replicate in each": (4, 1, True),
+    }
+    cells = list(product(cases, (None, "auto")))
+    found = each(splits_of_counts, [(*cases[label], weights) for label, weights in cells])
+    rows = [
+        [label, weights or "", *(f"{100 * a:.1f} / {100 * b:.0f} / {c:.0f}" for a, b, c in values)]
+        for (label, weights), values in zip(cells, found, strict=True)
+    ]
+    header = ["`snf2`", "`--sample-weights`", "limma-voom", "default"]
+    publish("calibration.md", "counts", table(header, rows))
+
+    limma, peptides = LIMMA | {"method": "smyth:legacy=false"}, {"trend_on": "peptides"}
+    runs = {
+        "limma": limma,
+        "limma, trend in peptides": limma | peptides,
+        "default": {},
+        "default, `--trend-on peptides`": peptides,
+    }
+    amounts = ((2500, 25000), (5000, 12500), (12500, 25000), (25000, 50000))
+    rows = [
+        ["{} v {}".format(*two), *pairs(spiked_proteins(two, runs), "d", "d")] for two in amounts
+    ]
+    publish("calibration.md", "proteins", table(["amol", *runs], rows))

@@ -10,6 +10,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from shrinkcli.tables import Floats, Ints, Matrix, chunks
 
@@ -64,17 +65,26 @@ class Residuals:
     def copied(self) -> bool:
         return self.nuisance is None
 
-    def of_rows(self, rows: Ints) -> Floats:
+    def of_rows(self, rows: Ints) -> Matrix:
         """Of complete genes, given in increasing order. Not to be changed."""
         assert self.complete is not None
         values = self.complete[rows[0] : rows[-1] + 1]
-        values = values if len(values) == rows.size else values[rows - rows[0]]
-        if self.nuisance is None:
-            return np.asarray(values)
-        residual = np.array(values, dtype=np.float64, order="C")
-        for some in chunks(rows.size, residual.shape[1], 60_000):
-            residual[some] -= np.dot(residual[some] @ self.nuisance, self.nuisance.T)
-        return residual
+        return values if len(values) == rows.size else values[rows - rows[0]]
+
+    def in_single_precision(self, values: Matrix, scale: Floats) -> NDArray[np.float32]:
+        """Such rows times a number each, without the nuisance, which would use up their digits."""
+        scaled = np.empty_like(values, dtype=np.float32)
+        nuisance = None if self.nuisance is None else self.nuisance.astype(values.dtype)
+        for some in chunks(*values.shape, 200_000):
+            part = values[some]
+            if nuisance is not None:
+                part = part - np.einsum(
+                    "gp,np->gn", part @ nuisance, nuisance, out=np.empty_like(part)
+                )
+            np.multiply(
+                part, scale[some, None].astype(values.dtype), out=scaled[some], casting="same_kind"
+            )
+        return scaled
 
     def effect_squares(self, directions: Floats) -> Floats:
         """Relabellings × genes, from relabellings × samples × q directions.

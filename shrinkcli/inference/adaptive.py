@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
@@ -88,8 +89,14 @@ class AdaptiveKernel:
         )
         if self.screen is not None:
             scored = self.screen.damped(list(scored), start, stop)
-        for scores, weight, _ in scored:
-            counts += self.thresholds.reached_by(scores, weight)
+        waiting: list[_Scored] = []
+        for part in chain(scored, [None]):
+            waiting += [] if part is None else [part]
+            # A count goes over all thresholds, so with many genes small parts are counted together.
+            if waiting and (part is None or sum(p[0].size for p in waiting) > self.size / 4):
+                scores, weight = (np.concatenate([p[at] for p in waiting]) for at in (0, 1))
+                counts += self.thresholds.reached_by(scores, weight)
+                waiting = []
         return counts
 
     def _scored(self, part: Selected) -> _Scored:

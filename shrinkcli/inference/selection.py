@@ -72,8 +72,7 @@ def screen(
         values, cut = residuals.of_rows(rows[slab]), selection.cut[slab]
         scaled = selection._scaled.get(slab.start)
         if scaled is None:
-            scaled = np.empty(values.shape, dtype=np.float32)
-            np.multiply(values, cut[:, None] ** -0.5, out=scaled, casting="same_kind")
+            scaled = residuals.in_single_precision(values, cut**-0.5)
             if residuals.copied:
                 selection._scaled[slab.start] = scaled
         gene, resample = selection.sample(slab, first, len(directions))
@@ -81,7 +80,7 @@ def screen(
         tail_gene, tail_resample = np.divmod(tail, len(directions))
         effect = np.zeros(tail.size)
         for some in chunks(tail.size, values.shape[1], GATHERED_CELLS):
-            own = values.take(tail_gene[some], axis=0)
+            own = values[tail_gene[some]].astype(np.float64, copy=False)
             for column in exact:
                 moved = column.take(tail_resample[some], axis=0)
                 effect[some] += np.einsum("gn,gn->g", own, moved) ** 2
