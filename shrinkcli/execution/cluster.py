@@ -10,14 +10,13 @@ import uuid
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import cache
 from itertools import islice
 from typing import Any
 
-from threadpoolctl import threadpool_limits
-
+from shrinkcli import process
 from shrinkcli._version import __version__
 from shrinkcli.errors import DataError, UsageError
+from shrinkcli.execution.pools import one_blas_thread
 from shrinkcli.inference.counting import Kernel
 from shrinkcli.tables import Ints
 
@@ -41,8 +40,8 @@ def connect(scheduler: str, waiting: Callable[[str], None]) -> Iterator[Any]:
             f"--scheduler {scheduler} is neither an existing scheduler file nor an address such "
             "as tcp://HOST:8786."
         )
-    # Dask would log its own tracebacks beside our message.
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    if process.owned:  # Dask would log its own tracebacks beside our message
+        logging.getLogger("distributed").setLevel(logging.CRITICAL)
     try:
         address = _address_in(scheduler) if is_file else scheduler
         client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
@@ -73,15 +72,9 @@ def _load(pickled: bytes, version: str) -> Kernel:
     return kernel
 
 
-@cache
-def _one_blas_thread() -> None:
-    """For the life of the worker: restoring it after a task would upset the tasks beside it."""
-    threadpool_limits(1, "blas")
-
-
 def _count(kernel: Kernel, block: int) -> Ints:
-    _one_blas_thread()
-    return kernel.count(block)
+    with one_blas_thread():
+        return kernel.count(block)
 
 
 def count_on_cluster(

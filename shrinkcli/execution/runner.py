@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow
 
 from shrinkcli import process
+from shrinkcli.execution.pools import arrow_threads, one_blas_thread
 from shrinkcli.execution.threads import available_cpus, count_on_threads
 from shrinkcli.inference.counting import Kernel
 from shrinkcli.log import Log
@@ -22,16 +23,10 @@ WHOLE = (1, 1)  # the shard that is all of a run
 
 @contextmanager
 def limited_threads(execution: Execution) -> Iterator[int]:
-    """Give the thread count, and hold BLAS to one thread: its sums depend on how many it has."""
-    threads, arrow_threads = execution.threads or available_cpus(), pyarrow.cpu_count()
-    with ExitStack() as stack:
-        process.keep_freed_memory()
-        if not process.owned:
-            from threadpoolctl import threadpool_limits
-
-            stack.enter_context(threadpool_limits(1, "blas"))
-        pyarrow.set_cpu_count(threads)
-        stack.callback(pyarrow.set_cpu_count, arrow_threads)
+    """Give the thread count, and hold the libraries' own pools to it."""
+    threads = execution.threads or available_cpus()
+    process.keep_freed_memory()
+    with one_blas_thread(), arrow_threads(threads):
         yield threads
 
 

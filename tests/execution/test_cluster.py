@@ -37,6 +37,7 @@ def cluster(require, tmp_path):
             process.wait()
 
 
+@pytest.mark.slow
 def test_the_same_bytes_even_when_a_worker_is_killed(shrink, golub, cluster, tmp_path):
     file, client, processes = cluster
 
@@ -64,6 +65,7 @@ def test_the_same_bytes_even_when_a_worker_is_killed(shrink, golub, cluster, tmp
     assert (tmp_path / "survived.parquet").read_bytes() == written(*many)
 
 
+@pytest.mark.slow
 def test_an_unreachable_scheduler_is_a_clear_error(shrink_process, require, golub):
     require.module("distributed")
     with socket.socket() as closed:
