@@ -4,12 +4,11 @@ The names in `__all__`, and those of `shrinkcli.plugin`, are the public API. Eve
 internal and may change.
 """
 
-from importlib import import_module as _import_module
-from typing import TYPE_CHECKING, Any
-
 from shrinkcli._version import __version__
 from shrinkcli.errors import DataError, ShrinkError, ShrinkWarning, UsageError
 
+# Not from `typing`: until the command can catch an interrupt, it must load next to nothing.
+TYPE_CHECKING = False
 if TYPE_CHECKING:
     from shrinkcli.api.genes import estimate, summarize, test
     from shrinkcli.api.meta import heterogeneity, meta
@@ -37,10 +36,12 @@ _MODULES = {
 }
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> object:
     if name not in _MODULES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(_import_module(f"{__name__}.api.{_MODULES[name]}"), name)
+    from importlib import import_module
+
+    return getattr(import_module(f"{__name__}.api.{_MODULES[name]}"), name)
 
 
 def __dir__() -> list[str]:

@@ -1,113 +1,21 @@
-"""The command line, and the one place where errors become messages and exit codes."""
+"""The command's entry point. It imports next to nothing until it can catch an interrupt."""
 
-from __future__ import annotations
-
-import gc
-import os
-import signal
 import sys
-from collections.abc import Sequence
-from importlib import import_module
-from typing import NoReturn
-
-import click
 
 from shrinkcli import process
-from shrinkcli._version import __version__
-from shrinkcli.errors import ShrinkError, UsageError
-
-COMMANDS = ("test", "estimate", "summarize", "meta", "methods", "simulate", "compare", "merge")
 
 
-class _Commands(click.Group):
-    """Loads `shrinkcli.cli.NAME.command` when asked for it."""
-
-    def list_commands(self, ctx: click.Context) -> list[str]:
-        return list(COMMANDS)
-
-    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        if cmd_name not in COMMANDS:
-            return None
-        command: click.Command = import_module(f"{__name__}.{cmd_name}").command
-        return command
-
-    def invoke(self, ctx: click.Context) -> object:
-        try:
-            result = super().invoke(ctx)
-            sys.stdout.flush()
-        except BrokenPipeError:
-            # The reader has what it wanted. Left to click, this would be exit code 1.
-            _discard_stdout()
-            return None
-        return result
-
-
-@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
-@click.version_option(__version__, message="shrinkcli %(version)s")
-@click.option("--debug", is_flag=True, expose_value=False, help="Show tracebacks.")
-def cli() -> None:
-    """Shrink variances and means, and test by permutation, for many genes and few replicates.
-
-    \b
-    Examples:
-      shrinkcli test genes.csv -o results.tsv
-      shrinkcli test matrix.tsv --samples sheet.tsv --group class --report report.html
-      shrinkcli methods
-
-    \b
-    Shell completion (or zsh_source, fish_source):
-      eval "$(_SHRINKCLI_COMPLETE=bash_source shrinkcli)"
-    """
-
-
-def run(arguments: Sequence[str]) -> int:
+def run(arguments: list[str]) -> int:
     """Run a command line and return its exit code."""
+    from shrinkcli.cli.program import execute
+
+    return execute(arguments)
+
+
+def main() -> None:
     try:
-        cli.main(list(arguments), prog_name="shrinkcli", standalone_mode=False)
-    except click.ClickException as error:
-        error.show()
-        return error.exit_code
-    except (click.Abort, KeyboardInterrupt):
-        click.echo("Interrupted.", err=True)
-        return 130
-    except Exception as error:
-        if "--debug" in arguments:
-            import traceback
-
-            traceback.print_exc()
-        click.echo(f"Error: {_explain(error)}", err=True)
-        return 2 if isinstance(error, UsageError) else 1
-    return 0
-
-
-def _explain(error: Exception) -> str:
-    if isinstance(error, ShrinkError):
-        return str(error)
-    if isinstance(error, MemoryError):
-        return "Out of memory. Allow the job more memory, or use fewer --threads."
-    if isinstance(error, OSError):
-        return f"{error.filename or 'Input or output'}: {error.strerror or error}."
-    return (
-        f"{type(error).__name__}: {error}. This is a bug in shrinkcli or a plug-in; "
-        "please report it with the output of --debug."
-    )
-
-
-def _discard_stdout() -> None:
-    """Keep the interpreter's last flush from failing a second time."""
-    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-
-
-def _terminate(number: int, _frame: object) -> NoReturn:
-    raise SystemExit(128 + number)
-
-
-def main() -> NoReturn:
-    process.take_over()
-    # Schedulers end jobs with SIGTERM: unwind, so that temporary files are removed.
-    signal.signal(signal.SIGTERM, _terminate)
-    code = run(sys.argv[1:])
-    if code:
-        _discard_stdout()
-    gc.freeze()  # spares the interpreter a last collection over everything
-    sys.exit(code)
+        process.take_over()
+        code = run(sys.argv[1:])
+    except KeyboardInterrupt:
+        code = process.report_interrupt()
+    process.leave(code)

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from shrinkcli.cli import COMMANDS
+from shrinkcli.cli.program import COMMANDS
 from shrinkcli.execution.threads import available_cpus
 
 CONTRACT = [

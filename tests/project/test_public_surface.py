@@ -13,7 +13,7 @@ import pandas as pd
 
 import shrinkcli
 from shrinkcli import plugin
-from shrinkcli.cli import COMMANDS, cli
+from shrinkcli.cli.program import COMMANDS, cli
 from shrinkcli.estimators import registry
 
 PINNED = Path(__file__).with_name("public_surface.json")
