@@ -6,7 +6,7 @@ by which the random effects inflate the least-squares variance.
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from shrinkcli.design.linear import fit_linear
 from shrinkcli.design.model import Design, Summary, constant_within, indicators, rank
 from shrinkcli.design.residuals import Residuals
 from shrinkcli.design.weighted import WeightedBasis, row_dot
+from shrinkcli.frozen import frozen
 from shrinkcli.tables import Floats, Matrix, chunks
 
 # Kenward & Roger's is a first-order correction, and explodes when gaps leave λ barely identified.
@@ -23,7 +24,7 @@ LEAST_DF = 0.5  # with fewer, the values present do not identify the effect's va
 FEW_DF = 1.5
 
 
-@dataclass(frozen=True)
+@frozen
 class Subjects:
     """The same question asked of subject means, which can be relabelled whole."""
 
@@ -34,7 +35,7 @@ class Subjects:
     within_df: Floats
 
 
-@dataclass(frozen=True)
+@frozen
 class _Chunk:
     mean: Floats
     mean_square: Floats

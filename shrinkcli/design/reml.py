@@ -7,11 +7,11 @@ S = ZᵀX. σ² is profiled out.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 
+from shrinkcli.frozen import frozen
 from shrinkcli.tables import Floats, Ints
 
 # Identical technical replicates would send λ to infinity, so this share of r, at least, is taken to
@@ -21,7 +21,7 @@ LARGEST_RATIO = 1e16
 MOST_STEPS = 100
 
 
-@dataclass(frozen=True)
+@frozen
 class State:
     """The likelihood's ingredients at some λ. P is the REML projection, and k, l index factors."""
 
@@ -60,7 +60,7 @@ class Likelihood(Protocol):
         """
 
 
-@dataclass(frozen=True)
+@frozen
 class OneFactor:
     """In the eigenbasis of A everything is diagonal."""
 
@@ -107,7 +107,7 @@ class OneFactor:
         return -(ks @ self.u[:, :, None])[:, :, 0], ks @ self.s, response
 
 
-@dataclass(frozen=True)
+@frozen
 class SeveralFactors:
     a: Floats  # genes × levels × levels
     u: Floats

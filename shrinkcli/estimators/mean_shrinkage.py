@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,12 +12,13 @@ from shrinkcli.estimators import registry
 from shrinkcli.estimators.mean.base import Effects, MeanFit
 from shrinkcli.estimators.method import Choice
 from shrinkcli.estimators.shrinkage import GeneVariances, Shrinkage, shrink
+from shrinkcli.frozen import frozen
 from shrinkcli.tables import Floats
 
 LEAST_GENES_FOR_AUTO = 200  # with fewer the fitted prior is too noisy for intervals to hold
 
 
-@dataclass(frozen=True)
+@frozen
 class ShrunkMeans:
     choice: Choice
     estimate: Floats

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -14,12 +13,13 @@ from shrinkcli.estimators.variance import trend
 from shrinkcli.estimators.variance.auto import Purpose, resolve
 from shrinkcli.estimators.variance.base import Degrees, Fit, Variances
 from shrinkcli.estimators.variance.plain import Unshrunk
+from shrinkcli.frozen import frozen
 from shrinkcli.tables import Bools, Floats, PriorCurve
 
 NO_DF = 1e-10  # stands for 0 df, at which the posterior is the prior
 
 
-@dataclass(frozen=True)
+@frozen
 class GeneVariances:
     """Variances on a scale where genes are comparable: that of one observation, if known."""
 
@@ -39,7 +39,7 @@ class GeneVariances:
         return GeneVariances(self.variance, self.df, average) if evident else self
 
 
-@dataclass(frozen=True)
+@frozen
 class Shrinker:
     """The whole procedure, refitted on each row of a block of permuted variances."""
 
@@ -71,7 +71,7 @@ class Shrinker:
             np.divide(mean_square, fit.shrink(data), out=out)
 
 
-@dataclass(frozen=True)
+@frozen
 class _Part:
     """Some of the genes, as the fit sees them."""
 
@@ -80,7 +80,7 @@ class _Part:
     curve: Floats | float
 
 
-@dataclass(frozen=True)
+@frozen
 class Shrinkage:
     """A fit and its estimates for every gene.
 

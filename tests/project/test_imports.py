@@ -11,6 +11,7 @@ PACKAGE = Path(shrinkcli.__file__).parent
 BASE = {
     "_version",
     "errors",
+    "frozen",
     "log",
     "tables",
     "settings",

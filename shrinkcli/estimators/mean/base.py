@@ -6,16 +6,17 @@ An estimator is a function `fit(data: Effects, **options) -> MeanFit`.
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import field
 from typing import Any
 
 import numpy as np
 
 from shrinkcli import special
+from shrinkcli.frozen import frozen
 from shrinkcli.tables import Floats
 
 
-@dataclass(frozen=True)
+@frozen
 class Effects:
     """Finite means with positive variances, in units that make a typical variance 1."""
 
@@ -31,7 +32,7 @@ class Effects:
     shrunk_by: Callable[[str, Floats], Floats]
 
 
-@dataclass(frozen=True)
+@frozen
 class MeanFit:
     estimate: Floats
     lower: Floats

@@ -8,12 +8,13 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from shrinkcli import special
+from shrinkcli.frozen import frozen
 from shrinkcli.tables import Floats, Ints, PriorCurve
 
 CLASS_RATIO = 1.15  # between neighbouring classes of df
@@ -29,7 +30,7 @@ def log_noise(df: Any) -> Floats:
     return np.asarray(special.zeta(2, df / 2))
 
 
-@dataclass(frozen=True)
+@frozen
 class Degrees:
     """The genes' df, with what depends on them alone and so is computed once per run.
 
@@ -81,7 +82,7 @@ class Degrees:
         return replace(self, **{name: getattr(self, name).take(genes) for name in names})
 
 
-@dataclass(frozen=True)
+@frozen
 class Variances:
     """Permutations × genes. Estimators must not change the arrays."""
 
@@ -149,7 +150,7 @@ class Fit(ABC):
         return None
 
 
-@dataclass(frozen=True)
+@frozen
 class _Rows(Fit):
     fits: list[Fit]
 

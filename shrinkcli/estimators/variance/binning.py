@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from shrinkcli.estimators.variance.base import Variances
+from shrinkcli.frozen import frozen
 from shrinkcli.tables import Floats, Ints
 
 
-@dataclass(frozen=True)
+@frozen
 class Binned:
     """The occupied nodes of a lattice. Each gene is split between the nodes around it."""
 

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
 from shrinkcli.errors import DataError
 from shrinkcli.estimators.variance.base import Fit, Variances, row_by_row
+from shrinkcli.frozen import frozen
 from shrinkcli.tables import Floats
 
 Rule = Callable[[Floats, Floats], Floats]
@@ -18,7 +18,7 @@ def _arrays(data: Variances) -> tuple[Floats, Floats]:
     return data.values[0].copy(), np.broadcast_to(data.df.values, data.genes).copy()
 
 
-@dataclass(frozen=True)
+@frozen
 class _External(Fit):
     name: str
     rule: Rule

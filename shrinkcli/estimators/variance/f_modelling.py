@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -11,6 +10,7 @@ import numpy as np
 
 from shrinkcli import special
 from shrinkcli.estimators.variance.base import Fit, Variances, log_bias, log_noise, row_by_row
+from shrinkcli.frozen import frozen
 from shrinkcli.tables import Floats
 
 UNSHRUNK_LARGEST = 10
@@ -18,7 +18,7 @@ IMPLAUSIBLE = 1e-9  # an estimate under which the gene's own s² is this far out
 DENSITY_POINTS = 256
 
 
-@dataclass(frozen=True)
+@frozen
 class Marginal(Fit):
     """A rule that needs a sample of variances on one df.
 
@@ -59,7 +59,7 @@ def _log_positive(values: Floats) -> Floats:
     return np.log(np.where(values > 0, values, np.nan))
 
 
-@dataclass(frozen=True)
+@frozen
 class FromDistribution(Marginal):
     """Their (5), summed over the strictly greater variances: ν/2·(Σs^(4−ν) / Σs^(2−ν) − s²)."""
 
@@ -81,7 +81,7 @@ class FromDistribution(Marginal):
         return {"reference_genes": self.reference.genes}
 
 
-@dataclass(frozen=True)
+@frozen
 class FromDensity(Marginal):
     """Their (3) and (4), from a normal-kernel density g of log s².
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
@@ -17,12 +16,13 @@ from shrinkcli.estimators.variance.base import (
     log_bias,
     log_noise,
 )
+from shrinkcli.frozen import frozen
 from shrinkcli.tables import Floats, PriorCurve
 
 FLOOR = 1e-5  # of the median. Smaller variances are raised to it for the fit, as in limma.
 
 
-@dataclass(frozen=True)
+@frozen
 class InverseGamma(Fit):
     """σ² ~ scale·df/χ²(df); the posterior has scale (df·scale + ν·s²)/(df + ν) on df + ν."""
 

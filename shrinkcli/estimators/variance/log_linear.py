@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
 
 from shrinkcli.estimators.variance.base import Fit, Variances
+from shrinkcli.frozen import frozen
 from shrinkcli.tables import Floats, PriorCurve
 
 FLAT = 1e100  # a spread that shrinks nothing
 
 
-@dataclass(frozen=True)
+@frozen
 class LogNormal(Fit):
     """log σ² ~ N(centre, spread), with log s² taken as normal around log σ² + bias.
 

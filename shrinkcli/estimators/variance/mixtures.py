@@ -5,7 +5,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import lru_cache, partial
 from typing import Any
 
@@ -24,6 +24,7 @@ from shrinkcli.estimators.variance.base import (
 )
 from shrinkcli.estimators.variance.binning import Binned
 from shrinkcli.estimators.variance.inverse_gamma import df_with_log_noise, mixture_curve
+from shrinkcli.frozen import frozen
 from shrinkcli.tables import Floats, Ints, PriorCurve
 
 POINT_MASS_DF = 1e6
@@ -70,7 +71,7 @@ def _components(
     return density, log_scale[..., None, :] + gain + np.log(prior_df / total)[level], total[level]
 
 
-@dataclass(frozen=True)
+@frozen
 class GammaMixture(Fit):
     weight: Floats
     log_scale: Floats

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from shrinkcli.estimators.variance.base import Fit, Variances, f_tail
+from shrinkcli.frozen import frozen
 from shrinkcli.tables import Floats
 
 
@@ -22,7 +22,7 @@ class Unshrunk(Fit):
         return data.values[0], data.df.values
 
 
-@dataclass(frozen=True)
+@frozen
 class Pooled(Fit):
     variance: Floats
     has_prior = True

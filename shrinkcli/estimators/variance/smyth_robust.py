@@ -7,7 +7,6 @@ by the probability that it is an outlier.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,7 @@ import numpy as np
 from shrinkcli import special
 from shrinkcli.estimators.variance.base import Variances, f_tail, log_f_tail
 from shrinkcli.estimators.variance.inverse_gamma import InverseGamma, fit_moments
+from shrinkcli.frozen import frozen
 from shrinkcli.tables import Floats
 
 LOW_TAIL, HIGH_TAIL = 0.05, 0.10
@@ -22,7 +22,7 @@ NEAR_INFINITE = 1e8
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(32)
 
 
-@dataclass(frozen=True)
+@frozen
 class RobustInverseGamma(InverseGamma):
     """The prior df is a non-increasing function of how large a gene's variance is."""
 

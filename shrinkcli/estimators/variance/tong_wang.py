@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from functools import lru_cache, partial
 from typing import Any
 
@@ -19,6 +18,7 @@ from shrinkcli.estimators.variance.base import (
     log_noise,
     row_by_row,
 )
+from shrinkcli.frozen import frozen
 from shrinkcli.tables import Floats
 
 ALPHAS = np.linspace(0, 1, 101)
@@ -33,7 +33,7 @@ def log_h(power: Any, df: Any, genes: int = 1) -> Floats:
     return np.asarray(power * np.log(half) - genes * np.log(special.poch(half, step)))
 
 
-@dataclass(frozen=True)
+@frozen
 class Geometric(Fit):
     """(pooled estimate)^α · (own unbiased estimate)^(1−α), to the power 1/t.
 

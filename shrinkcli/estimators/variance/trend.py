@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from shrinkcli.estimators.variance.base import Degrees, Variances
 from shrinkcli.estimators.variance.inverse_gamma import FLOOR
+from shrinkcli.frozen import frozen
 from shrinkcli.tables import Floats
 
 LEAST_GENES = 100  # for `auto` to look for a trend
@@ -15,7 +14,7 @@ LEAST_EVIDENCE = 16.3  # chi-square on 3 df, at 0.001
 LEAST_SPREAD = 3.0  # of the averages, over what effects and noise alone would give them
 
 
-@dataclass(frozen=True)
+@frozen
 class Spline:
     """Natural cubic splines with knots at quantiles, orthonormal over the fitted genes."""
 
@@ -64,7 +63,7 @@ def divide_out(data: Variances, log_curve: Floats, parameters: int) -> tuple[Var
     return Variances(data.values / curve, data.log - log_curve, data.df, parameters), curve
 
 
-@dataclass(frozen=True)
+@frozen
 class Curve:
     spline: Spline
     basis: Floats  # at the fitted genes
