@@ -6,16 +6,36 @@ likelihood and each gene's posterior are then finite mixtures of normals.
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from shrinkcli import special
 from shrinkcli.estimators.mean.base import Effects, MeanFit, least_detectable_variance
+from shrinkcli.estimators.mean.normal_mixtures import NormalMixtures
 from shrinkcli.estimators.numerics import mixing_weights
-from shrinkcli.tables import Floats, Ints
+from shrinkcli.frozen import frozen
+from shrinkcli.tables import Floats, Ints, chunks
 
 MOST_SCALES = 30
 FITTED_GENES, EXTREME_GENES = 4096, 1024  # beyond this many, the prior is fitted on a sample
-CHUNK = 4096
+CHUNK_CELLS = 120_000
+GRID_REACH = 8.0  # in standard errors
+
+
+@frozen
+class _Model:
+    scales: Floats  # the prior's variances
+    weight: Floats  # scales × quadrature points
+    floor: float  # under the scales, for intervals
+
+    def posterior(self, mean: Floats, noise: Floats) -> NormalMixtures:
+        share = _joint(mean, noise, self.weight, self.scales)
+        share /= share.sum(axis=(0, 1))
+        widened = np.maximum(self.scales, self.floor)[:, None, None]
+        kept = widened / (widened + noise)
+        parts = (share, kept * mean, 1 / np.sqrt(kept * noise))
+        return NormalMixtures(*(part.reshape(-1, mean.size) for part in parts))
 
 
 def fit(data: Effects) -> MeanFit:
@@ -25,22 +45,17 @@ def fit(data: Effects) -> MeanFit:
     # Effects too small to detect look like zeros, so for intervals no component is narrower.
     # Capped, since a few noisy genes do not hide what the precise ones show.
     floor = least_detectable_variance(np.minimum(variance, 3 * np.median(variance)), data.level)
+    model, prior = _Model(scales, weight[:, None] * noise_weight, floor), scales[:, None, None]
     tail = (1 - data.level) / 2
+    guess = _lower_end_guesser(model, variance, noise, tail)
     estimate, lower, upper = np.empty((3, data.mean.size))
-    for start in range(0, data.mean.size, CHUNK):
-        rows = slice(start, start + CHUNK)
+    for rows in chunks(data.mean.size, model.weight.size, CHUNK_CELLS):
         mean, errors = data.mean[rows], noise[:, rows]
-        share = _joint(mean, errors, noise_weight, scales) * weight[:, None, None]
-        share /= share.sum(axis=(0, 1))
-        prior = scales[:, None, None]
+        posterior = model.posterior(mean, errors)
+        share = posterior.share.reshape(*model.weight.shape, -1)
         estimate[rows] = (share * (prior / (prior + errors))).sum(axis=(0, 1)) * mean
-        kept = np.maximum(prior, floor) / (np.maximum(prior, floor) + errors)
-        parts = (share, kept * mean, np.sqrt(kept * errors))
-        flat_share, centre, sd = (part.reshape(-1, mean.size) for part in parts)
-        low, high = (
-            _quantile(flat_share, centre, sd, tail),
-            -_quantile(flat_share, -centre, sd, tail),
-        )
+        low = posterior.quantile(tail, guess(mean, variance[rows]))
+        high = -posterior.mirrored().quantile(tail, guess(-mean, variance[rows]))
         may_be_zero = share[scales < floor].sum(axis=(0, 1)) > tail
         lower[rows] = np.where(may_be_zero, np.minimum(low, 0), low)
         upper[rows] = np.where(may_be_zero, np.maximum(high, 0), high)
@@ -49,24 +64,58 @@ def fit(data: Effects) -> MeanFit:
     return MeanFit(estimate, lower, upper, fitted, ("prior_sd",))
 
 
+def _lower_end_guesser(
+    model: _Model, variance: Floats, noise: Floats, tail: float
+) -> Callable[[Floats, Floats], Floats]:
+    """From a mean and its variance to about its interval's lower end, by way of a grid.
+
+    Most genes then need one step of the exact search, and not three.
+    """
+    rows = int(np.clip(np.sqrt(variance.size / 128), 2, 48))
+    columns = 12 * rows
+    sample = slice(None, None, 1 + variance.size // FITTED_GENES)
+    least, most = np.quantile(np.log(variance[sample]), [0.002, 0.998]) + np.array([0, 0.01])
+    sd = np.repeat(np.exp(np.linspace(least, most, rows) / 2), columns)
+    mean = np.tile(np.linspace(-GRID_REACH, GRID_REACH, columns), rows) * sd
+    factors = np.median(noise[:, sample] / variance[sample], axis=1, keepdims=True)
+    table = (model.posterior(mean, factors * sd**2).quantile(tail) - mean) / sd
+
+    def guess(mean: Floats, variance: Floats) -> Floats:
+        sd = np.sqrt(variance)
+        down = np.clip((np.log(variance) - least) / (most - least), 0, 0.9999) * (rows - 1)
+        across = np.clip(mean / sd / (2 * GRID_REACH) + 0.5, 0, 0.9999) * (columns - 1)
+        row, column = down.astype(np.intp), across.astype(np.intp)
+        at, right = row * columns + column, across - column
+        above, below = (table[i] * (1 - right) + table[i + 1] * right for i in (at, at + columns))
+        return np.asarray(mean + sd * (above + (below - above) * (down - row)))
+
+    return guess
+
+
 def _quadrature(variance: Floats, df: Floats) -> tuple[Floats, Floats]:
     """Points × genes, and weights, for σ² ~ variance·df/χ²(df)."""
     df, few = np.clip(df, 1, 1e6), np.quantile(df, 0.05)
     if few >= 60:
         return (variance * (1 + 2 / df))[None], np.ones(1)
-    z, weight = np.polynomial.hermite_e.hermegauss(3 if few >= 15 else 5)
-    inverse = np.linspace(1 / df.max(), 1 / df.min(), 64 if np.ptp(df) else 1)
+    # Gauss–Hermite points, from the matrix of the polynomials' recurrence.
+    z, vectors = np.linalg.eigh(np.diag(np.sqrt(np.arange(1, 3 if few >= 15 else 5)), -1))
+    if not np.ptp(df):
+        df = df[:1]
+    inverse = np.linspace(1 / df.max(), 1 / df.min(), 64 if df.size > 1 else 1)
     table = -np.log(special.chdtri(1 / inverse, special.ndtr(z)[:, None]) * inverse)
     factors = np.exp([np.interp(1 / df, inverse, row) for row in table])
-    return variance * factors, weight / weight.sum()
+    return variance * factors, vectors[0] ** 2
 
 
-def _joint(mean: Floats, noise: Floats, noise_weight: Floats, scales: Floats) -> Floats:
-    """Scales × points × genes: the density of each mean, up to a factor for each gene."""
+def _joint(mean: Floats, noise: Floats, weight: Floats, scales: Floats) -> Floats:
+    """Scales × points × genes: the weighted density of each mean, up to a factor for each gene."""
     total = scales[:, None, None] + noise
-    exponent = -0.5 * mean**2 / total
-    exponent -= exponent.max(axis=(0, 1))
-    return np.asarray(np.exp(np.maximum(exponent, -200)) * noise_weight[:, None] / np.sqrt(total))
+    density = -0.5 * mean**2 / total
+    density -= density.max(axis=(0, 1))
+    np.exp(np.maximum(density, -200, out=density), out=density)
+    density *= weight[..., None]
+    density /= np.sqrt(total, out=total)
+    return np.asarray(density)
 
 
 def _fit_prior(
@@ -95,30 +144,3 @@ def _sample(extremity: Floats) -> tuple[Ints, Floats]:
     edges += np.arange(-drawn, 1)
     ranks = np.r_[(edges[:-1] + edges[1:]) // 2, np.arange(rest, genes)]
     return np.argsort(extremity)[ranks], np.r_[np.diff(edges), np.ones(EXTREME_GENES)] / genes
-
-
-def _quantile(share: Floats, centre: Floats, sd: Floats, tail: float) -> Floats:
-    """A quantile of each column's mixture: Newton's method on the probit, kept in a bracket."""
-    target = special.ndtri(tail)
-    own = centre + target * sd
-    low, high = own.min(axis=0), own.max(axis=0)
-    point = (share * own).sum(axis=0)
-    found, open_genes = point.copy(), np.arange(point.size)
-    for _ in range(100):
-        z = (point - centre) / sd
-        probit = special.ndtri(np.clip((share * special.ndtr(z)).sum(axis=0), 1e-200, 1 - 1e-15))
-        density = (share / sd * np.exp(np.maximum(-0.5 * z * z, -200))).sum(axis=0)
-        miss = probit - target
-        low, high = np.where(miss < 0, point, low), np.where(miss < 0, high, point)
-        newton = point - miss * np.exp(-0.5 * probit**2) / density
-        inside = (newton >= low) & (newton <= high)
-        point = np.where(inside, newton, (low + high) / 2)
-        found[open_genes] = point
-        # The error after a Newton step is about the square of the one before it.
-        going = (np.abs(miss) > np.where(inside, 1e-4, 1e-9)) & (high > low)
-        if not going.any():
-            break
-        if not going.all():
-            open_genes, point, low, high = (v[going] for v in (open_genes, point, low, high))
-            share, centre, sd = (v.compress(going, axis=1) for v in (share, centre, sd))
-    return np.asarray(found)
