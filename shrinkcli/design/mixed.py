@@ -14,6 +14,7 @@ from shrinkcli.design import reml
 from shrinkcli.design.linear import fit_linear
 from shrinkcli.design.model import Design, Summary, constant_within, indicators, rank
 from shrinkcli.design.residuals import Residuals
+from shrinkcli.design.several_factors import Factors, SeveralFactors
 from shrinkcli.design.weighted import WeightedBasis, row_dot
 from shrinkcli.frozen import frozen
 from shrinkcli.tables import Floats, Matrix, chunks
@@ -56,12 +57,15 @@ def fit_mixed(values: Matrix, design: Design) -> tuple[Summary, Subjects | None]
     if not fittable.size:
         return plain, None
     members = np.hstack([indicators(codes) for codes in design.random.values()])
-    has_gaps = np.isnan(values).any()
-    dense = members.shape[1] ** 2 if has_gaps or len(design.random) > 1 else 0
-    width = dense + design.samples.size * (design.nuisance.shape[1] + design.df_effect)
+    columns = design.nuisance.shape[1] + design.df_effect
+    factors = Factors.of(list(design.random.values())) if len(design.random) > 1 else None
+    if factors:
+        width = design.samples.size * (columns + factors.others.shape[1] + 1)
+    else:
+        width = design.samples.size * columns + np.isnan(values).any() * members.shape[1] ** 2
     fits = [
-        _fit_chunk(values[fittable[rows]], design, members)
-        for rows in chunks(fittable.size, width, 1_000_000)
+        _fit_chunk(values[fittable[rows]], design, members, factors)
+        for rows in chunks(fittable.size, int(width), 1_000_000)
     ]
 
     def gathered(name: str, otherwise: Matrix) -> Floats:
@@ -134,7 +138,7 @@ def _between_subjects(design: Design) -> Design | None:
     return Design(design.label, "", first, design.tested[first], nuisance, factors)
 
 
-def _fit_chunk(matrix: Matrix, design: Design, members: Floats) -> _Chunk:
+def _fit_chunk(matrix: Matrix, design: Design, members: Floats, factors: Factors | None) -> _Chunk:
     present = ~np.isnan(matrix)
     values = np.where(present, matrix, 0).astype(np.float64, order="C")
     # Without gaps one basis serves all genes, and broadcasts.
@@ -146,21 +150,18 @@ def _fit_chunk(matrix: Matrix, design: Design, members: Floats) -> _Chunk:
     length = np.sqrt(row_dot(residual, residual))
     df = np.broadcast_to(weight.sum(axis=1) - basis.rank, length.shape)
 
-    s = np.swapaxes(vectors @ members, 1, 2)
-    a = (members.T * weight[:, None, :]) @ members - s @ np.swapaxes(s, 1, 2)
-    u = residual @ members / length[:, None]
     likelihood: reml.Likelihood
     within_share = within_df = np.zeros(length.shape)
-    if len(design.random) == 1:
-        likelihood = single = reml.OneFactor.of(a, u, s)
-        within_share, within_df = single.within, df - (single.eigenvalue > 0).sum(axis=1)
+    if factors:
+        likelihood = SeveralFactors.of(factors, weight, vectors, residual / length[:, None])
     else:
-        sizes = [codes.max() + 1 for codes in design.random.values()]
-        membership = indicators(np.repeat(np.arange(len(sizes)), sizes))
-        likelihood = reml.SeveralFactors.of(a, u, s, membership)
+        s = np.swapaxes(vectors @ members, 1, 2)
+        a = (members.T * weight[:, None, :]) @ members - s @ np.swapaxes(s, 1, 2)
+        likelihood = single = reml.OneFactor.of(a, residual @ members / length[:, None], s)
+        within_share, within_df = single.within, df - (single.eigenvalue > 0).sum(axis=1)
 
     ratio = reml.best_ratios(likelihood, df)
-    state = likelihood.state(np.arange(len(u)), ratio)
+    state = likelihood.state(np.arange(df.size), ratio)
     shift, extra, response = likelihood.solve(ratio)
     shift *= length[:, None]
     q = design.df_effect

@@ -15,8 +15,8 @@ from shrinkcli.frozen import frozen
 from shrinkcli.tables import Floats, Ints
 
 # Identical technical replicates would send λ to infinity, so this share of r, at least, is taken to
-# lie within the levels. Dense solves lose more digits than diagonal ones, and need a larger one.
-LEAST_WITHIN, LEAST_WITHIN_DENSE = 1e-12, 1e-5
+# lie within the levels.
+LEAST_WITHIN = 1e-12
 LARGEST_RATIO = 1e16
 MOST_STEPS = 100
 
@@ -104,48 +104,6 @@ class OneFactor:
     def solve(self, ratio: Floats) -> tuple[Floats, Floats, Floats]:
         response = self.s / (1 + ratio * self.eigenvalue)[:, :, None]
         ks = np.swapaxes(response, 1, 2) * ratio[:, :, None]
-        return -(ks @ self.u[:, :, None])[:, :, 0], ks @ self.s, response
-
-
-@frozen
-class SeveralFactors:
-    a: Floats  # genes × levels × levels
-    u: Floats
-    s: Floats
-    membership: Floats
-    total: Floats  # 1, and what was added within the levels
-
-    @classmethod
-    def of(cls, a: Floats, u: Floats, s: Floats, membership: Floats) -> SeveralFactors:
-        solved = np.linalg.inv(a + 1e-8 * np.eye(a.shape[1])) @ u[:, :, None]
-        total = np.maximum((u[:, None, :] @ solved)[:, 0, 0] + LEAST_WITHIN_DENSE, 1)
-        return cls(np.broadcast_to(a, (len(u), *a.shape[1:])), u, s, membership, total)
-
-    def _growth(self, a: Floats, ratio: Floats) -> tuple[Floats, Floats]:
-        """Each level's λ, and I + AΛ. Solving with it avoids the cancellation in A − AKA."""
-        by_level = np.minimum(ratio, 1e9) @ self.membership.T
-        return by_level, np.eye(a.shape[1]) + a * by_level[:, None, :]
-
-    def state(self, genes: Ints, ratio: Floats) -> State:
-        a, u = self.a[genes], self.u[genes]
-        by_level, growth = self._growth(a, ratio)
-        solved = np.linalg.solve(growth, np.concatenate([a, u[:, :, None]], axis=2))
-        damped, projected = solved[:, :, :-1], solved[:, :, -1]
-        return State(
-            np.linalg.slogdet(growth)[1],
-            np.maximum(self.total[genes] - (u * by_level * projected).sum(axis=1), LEAST_WITHIN),
-            np.diagonal(damped, axis1=1, axis2=2) @ self.membership,
-            self.membership.T @ damped**2 @ self.membership,
-            projected**2 @ self.membership,
-        )
-
-    def project(self, ratio: Floats, columns: Floats) -> Floats:
-        return np.asarray(np.linalg.solve(self._growth(self.a, ratio)[1], self.a @ columns))
-
-    def solve(self, ratio: Floats) -> tuple[Floats, Floats, Floats]:
-        by_level, growth = self._growth(self.a, ratio)
-        response = np.asarray(np.linalg.solve(growth, self.s))
-        ks = np.swapaxes(response, 1, 2) * by_level[:, None, :]
         return -(ks @ self.u[:, :, None])[:, :, 0], ks @ self.s, response
 
 

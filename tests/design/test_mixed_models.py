@@ -25,6 +25,7 @@ def nlme(run_r, folder, matrix, sheet, fixed, random):
     return run_r("nlme", NLME.format(folder=folder, fixed=fixed, random=random))
 
 
+@pytest.mark.slow
 def test_abf1_agrees_with_nlme(reference_data, run_r, tmp_path):
     matrix = pd.read_csv(reference_data / "abf1.tsv.gz", sep="\t", index_col=0).head(60)
     sheet = pd.read_csv(reference_data / "abf1.samples.tsv", sep="\t", index_col=0)
@@ -38,6 +39,7 @@ def test_abf1_agrees_with_nlme(reference_data, run_r, tmp_path):
     assert_allclose(overall["mean_square"] / overall["variance"], theirs["f"], rtol=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "missing", "random"),
     [
@@ -57,6 +59,22 @@ def test_unbalanced_designs_agree_with_nlme(run_r, tmp_path, name, missing, rand
     assert_allclose(ours["residual_component"], theirs["residual"], rtol=2e-3)
     if random == "mouse":  # without the covariate, which varies within mice, df count the mice
         assert_allclose(shrinkcli.summarize(matrix, sheet, **layout.options)["df"], theirs["df"])
+
+
+@pytest.mark.slow
+def test_a_hundred_nested_levels_agree_with_nlme(run_r, tmp_path):
+    rng = np.random.default_rng(0)
+    mouse = np.repeat(np.arange(250), rng.integers(1, 4, 250))
+    litter = (mouse * 0.4).astype(int)
+    sheet = pd.DataFrame({"g": np.where(litter % 2, "b", "a"), "litter": litter, "mouse": mouse})
+    sheet = sheet.astype(str).rename(index="s{}".format)
+    values = sum(rng.normal(size=(6, c.size))[:, c] for c in (litter, mouse, np.arange(mouse.size)))
+    values[rng.random(values.shape) < 0.1] = np.nan
+    matrix = pd.DataFrame(values, list("uvwxyz"), sheet.index)
+    theirs = nlme(run_r, tmp_path, matrix, sheet, "g", "litter/mouse")
+    ours = shrinkcli.summarize(matrix, sheet, group="g", random=["litter", "mouse"])
+    assert_allclose(ours[["mean", "variance"]], theirs[["mean", "variance"]], rtol=1e-4)
+    assert_allclose(ours["residual_component"], theirs["residual"], rtol=1e-4)
 
 
 def test_balanced_nesting_gives_the_analysis_of_variance():
