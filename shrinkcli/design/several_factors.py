@@ -62,7 +62,7 @@ class SeveralFactors:
 
     @classmethod
     def of(cls, factors: Factors, weight: Floats, basis: Floats, r: Floats) -> SeveralFactors:
-        """`weight` is 0 at the gaps. It and `basis`, genes × effects × samples, may have one row."""
+        """`weight` is 0 at the gaps. It and `basis` (genes × effects × samples) may be shared."""
         finest, (genes, samples), fixed = factors.groupings[0], r.shape, basis.shape[1]
         columns = np.empty((genes, samples, fixed + factors.others.shape[1] + 1))
         columns[:, :, :fixed] = np.swapaxes(basis, 1, 2)

@@ -27,7 +27,8 @@ def state():
         "importers": list(sys.meta_path),
         "errors": (numpy.geterr(), scipy.special.geterr()),
         "random": (random.getstate(), numpy.random.get_state()[1].tolist()),
-        "pools": [pyarrow.cpu_count(), *(p["num_threads"] for p in threadpoolctl.threadpool_info())],
+        "arrow": pyarrow.cpu_count(),
+        "blas": [pool["num_threads"] for pool in threadpoolctl.threadpool_info()],
         "csv": csv.field_size_limit(),
     }
 

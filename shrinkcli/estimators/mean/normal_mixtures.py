@@ -53,10 +53,8 @@ class NormalMixtures:
             going = np.flatnonzero(~settled & (np.abs(miss) > 1e-9) & (high > low))
             if not going.size:
                 break
-            unsettled, point, low, high, last_step = (
-                values[going] for values in (unsettled, point, low, high, last_step)
-            )
-            mixtures = mixtures._take(going)
+            point, low, high, last_step = (v[going] for v in (point, low, high, last_step))
+            unsettled, mixtures = unsettled[going], mixtures._take(going)
         return found
 
     def _take(self, columns: Ints) -> NormalMixtures:

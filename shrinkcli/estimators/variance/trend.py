@@ -43,10 +43,11 @@ class Spline:
 
 def _raw_basis(position: Floats, knots: Floats) -> Floats:
     """1, x and differences of truncated cubes, which are linear beyond the outer knots."""
-    cubes = np.maximum(position[:, None] - knots, 0) ** 3
-    scaled = (cubes[:, :-1] - cubes[:, -1:]) / (knots[-1] - knots[:-1])
+    beyond = np.maximum(position - knots[:, None], 0)
+    cubes = beyond * beyond * beyond
+    scaled = (cubes[:-1] - cubes[-1]) / (knots[-1] - knots[:-1, None])
     columns = [np.ones_like(position), position][: knots.size]
-    return np.column_stack([*columns, scaled[:, :-1] - scaled[:, -1:]])
+    return np.vstack([*columns, scaled[:-1] - scaled[-1:]]).T
 
 
 def coefficients(data: Variances, basis: Floats) -> Floats:
