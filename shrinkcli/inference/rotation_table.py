@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from shrinkcli import special
+from shrinkcli import special_functions as special
 from shrinkcli.estimators.variance.base import Degrees
 from shrinkcli.inference.score import Score
 from shrinkcli.tables import Floats, Ints

@@ -21,7 +21,7 @@ SHORT_CUT = """
 import sys
 from shrinkcli import process
 process.take_over()
-from shrinkcli import special as ours
+from shrinkcli import special_functions as ours
 assert ours.ndtr(0) == 0.5 and "scipy.special" not in sys.modules
 """
 DESCRIBE_SCIPY = """

@@ -17,7 +17,7 @@ BASE = {
     "settings",
     "record",
     "process",
-    "special",
+    "special_functions",
     "satterthwaite",
 }
 # What each part may import besides itself and BASE. Data go one way, and so do imports.

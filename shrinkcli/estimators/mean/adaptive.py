@@ -10,7 +10,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from shrinkcli import special
+from shrinkcli import special_functions as special
 from shrinkcli.estimators.mean.base import Effects, MeanFit, least_detectable_variance
 from shrinkcli.estimators.mean.normal_mixtures import NormalMixtures
 from shrinkcli.estimators.numerics import mixing_weights

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from shrinkcli import special
+from shrinkcli import special_functions as special
 from shrinkcli.frozen import frozen
 from shrinkcli.tables import Floats
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from shrinkcli import special
+from shrinkcli import special_functions as special
 from shrinkcli.estimators.variance.base import Fit, Variances, log_bias, log_noise, row_by_row
 from shrinkcli.frozen import frozen
 from shrinkcli.tables import Floats

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from shrinkcli import special
+from shrinkcli import special_functions as special
 from shrinkcli.estimators.variance import losses
 from shrinkcli.estimators.variance.base import (
     Fit,

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from shrinkcli import special
+from shrinkcli import special_functions as special
 from shrinkcli.estimators.numerics import log_sum_exp, mixing_weights, peak
 from shrinkcli.estimators.variance import losses
 from shrinkcli.estimators.variance.base import (

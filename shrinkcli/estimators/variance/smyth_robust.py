@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from shrinkcli import special
+from shrinkcli import special_functions as special
 from shrinkcli.estimators.variance.base import Variances, f_tail, log_f_tail
 from shrinkcli.estimators.variance.inverse_gamma import InverseGamma, fit_moments
 from shrinkcli.frozen import frozen

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from shrinkcli import special
+from shrinkcli import special_functions as special
 from shrinkcli.errors import UsageError
 from shrinkcli.estimators.numerics import log_sum_exp, peak
 from shrinkcli.estimators.variance.base import (
