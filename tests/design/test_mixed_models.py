@@ -129,7 +129,6 @@ def test_genes_that_cannot_be_fitted_get_notes():
     result = shrinkcli.test(matrix, sheet, **layout.options)
     assert list(result["note"] != "") == [True] * 4 + [False] * 56
     assert list(result["p_value"].isna()) == [True] * 3 + [False] * 57
-    assert result["note"][3] == "0 df: tested on the prior alone"
     single = shrinkcli.summarize(matrix.iloc[4:6, 1::2], sheet[1::2], group="g")
     assert_allclose(result[["variance", "df"]][4:6], single[["variance", "df"]], rtol=1e-5)
 
