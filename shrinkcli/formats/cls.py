@@ -3,28 +3,23 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
 
 from shrinkcli.errors import DataError
+from shrinkcli.formats.grid import Grid
+from shrinkcli.formats.source import File
 from shrinkcli.log import Log, listing
 
-_START = re.compile(rb'\s*(#numeric\b|\d{1,9}[ \t,;]+\d{1,9}[ \t,;]+1[ \t,;]*[\r\n]\s*"?#)')
+
+def read(file: File) -> Grid:
+    lines = [line.strip() for line in file.data.decode().splitlines() if line.strip(" \t,;")]
+    if lines[0].startswith("#"):
+        columns = _profiles(file.name, lines[1:])
+    else:
+        columns = {"class": _classes(file.name, lines, file.log)}
+    return Grid.of_text(file.name, columns, by_position=True)
 
 
-@dataclass(frozen=True)
-class Classes:
-    name: str
-    columns: dict[str, list[str]]
-
-
-def is_cls(data: bytes) -> bool:
-    return _START.match(data) is not None
-
-
-def read_cls(name: str, data: bytes, log: Log) -> Classes:
-    lines = [line.strip() for line in data.decode().splitlines() if line.strip(" \t,;")]
-    if lines[0].startswith("#numeric"):
-        return Classes(name, _profiles(name, lines[1:]))
+def _classes(name: str, lines: list[str], log: Log) -> list[str]:
     separator = "[,;]" if re.search("[,;]", lines[0]) else r"\s"
     samples, count = map(int, _words(lines[0], separator)[:2])
     names = _words(lines[1].replace("#", "", 1), separator)
@@ -40,7 +35,7 @@ def read_cls(name: str, data: bytes, log: Log) -> Classes:
     if not all_named:
         meaning = _meaning(name, used, names, log)
         labels = [meaning[label] for label in labels]
-    return Classes(name, {"class": labels})
+    return labels
 
 
 def _meaning(name: str, used: list[str], names: list[str], log: Log) -> dict[str, str]:
@@ -69,7 +64,10 @@ def _profiles(name: str, lines: list[str]) -> dict[str, list[str]]:
     if not lines or len(lines) % 2 or not all(line.startswith("#") for line in lines[::2]):
         raise DataError(f"{name}: after #numeric, a CLS file has pairs of lines: #name and values.")
     pairs = zip(lines[::2], lines[1::2], strict=True)
-    return {title[1:].strip(): values.split() for title, values in pairs}
+    profiles = {title[1:].strip(): values.split() for title, values in pairs}
+    if len(set(map(len, profiles.values()))) > 1:
+        raise DataError(f"{name}: its profiles differ in length. Each needs a value per sample.")
+    return profiles
 
 
 def _words(line: str, separator: str) -> list[str]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 from itertools import islice
 
@@ -10,12 +11,13 @@ import pyarrow as pa
 from pyarrow import csv
 
 from shrinkcli.errors import DataError
-from shrinkcli.formats import compute, limits
-from shrinkcli.formats.arrow import native_reader
+from shrinkcli.formats import compute, limits, text_guard
+from shrinkcli.formats.arrow import native_reader, text_cells
 from shrinkcli.formats.compute import Cells
 from shrinkcli.formats.dialect import BLANKS, Layout, Record, find_layout, lines_of, records
 from shrinkcli.formats.grid import Grid
 from shrinkcli.formats.header import columns_of, drop_blank_rows, extent, fit_header, is_comment
+from shrinkcli.formats.source import File
 from shrinkcli.log import Log, counted
 
 BLOCK_BYTES = 2 << 20
@@ -23,29 +25,39 @@ BLOCK_BYTES_PER_COLUMN = 2048  # each block costs a fixed time per column
 BATCH_CELLS = 1_000_000
 
 
-def read_delimited(name: str, data: bytes, log: Log, lines_above: int | None = None) -> Grid:
-    """With `lines_above`, `data` is the table within a larger file, and starts at its header."""
-    layout = find_layout(name, data, header_is_first=lines_above is not None)
+def read(file: File) -> Grid:
+    grid = read_table(file)
+    if file.request.exact_text or b"'" not in file.data:
+        return grid
+    header = text_guard.unguard(text_cells(grid.header)).to_pylist()
+    return replace(grid, header=header, guarded=True)
+
+
+def read_table(file: File, header_is_first: bool = False) -> Grid:
+    name, layout = file.name, find_layout(file, header_is_first)
     limits.check_shape(name, 1, layout.width)
-    body = _Body(name, data, layout, lines_above or 0)
-    columns = body.read_regular() or body.read_irregular(log)
-    header, columns = fit_header(name, layout.header.cells, drop_blank_rows(columns))
+    body = _Body(file, layout)
+    columns = drop_blank_rows(body.read_regular() or body.read_irregular(file.log))
+    header, columns = fit_header(name, layout.header.cells, columns, file.request.id_names)
     if layout.titles:
-        log.info(
-            f"{name}: the header is on line {layout.header.first_line}; those above are titles."
-        )
-    rows = len(columns[0]) if columns else 0
+        line = file.lines_above + layout.header.first_line
+        file.log.info(f"{name}: the header is on line {line}; those above are titles.")
     return Grid(
-        name, header, rows, columns.__getitem__, line_of=body.line_of, delimiter=layout.delimiter
+        name,
+        header,
+        len(columns[0]) if columns else 0,
+        columns.__getitem__,
+        line_of=body.line_of,
+        decimal_comma=layout.delimiter == ";",
     )
 
 
 class _Body:
     """The rows below the header."""
 
-    def __init__(self, name: str, data: bytes, layout: Layout, lines_above: int) -> None:
-        self.name, self.data, self.layout = name, data, layout
-        self.lines_above = lines_above + layout.header.last_line
+    def __init__(self, file: File, layout: Layout) -> None:
+        self.name, self.data, self.layout = file.name, file.data, layout
+        self.lines_above = file.lines_above + layout.header.last_line
         self.names = extent(layout.header.cells)
         self.quoted = True
 

@@ -12,8 +12,9 @@ from itertools import islice
 
 from shrinkcli.errors import DataError
 from shrinkcli.formats import limits
-from shrinkcli.formats.header import PROBED_ROWS, extent, find_header, is_comment
-from shrinkcli.formats.spellings import ID_NAMES, key
+from shrinkcli.formats.grid import key
+from shrinkcli.formats.header import PROBED_ROWS, Names, extent, find_header, is_comment
+from shrinkcli.formats.source import File
 
 BLANKS = "blanks"  # runs of spaces, as in aligned columns
 DELIMITERS = ("\t", ";", ",", "|", BLANKS, " ")  # the earlier wins a tie
@@ -45,7 +46,6 @@ def lines_of(data: bytes) -> Iterator[str]:
 
 def records(lines: Iterable[str], delimiter: str, quoted: bool = True) -> Iterator[Record]:
     """The rows that hold something."""
-    csv.field_size_limit(max(csv.field_size_limit(), 2**31 - 1))
     if delimiter == BLANKS:
         lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
     reader = csv.reader(
@@ -55,28 +55,37 @@ def records(lines: Iterable[str], delimiter: str, quoted: bool = True) -> Iterat
         quoting=csv.QUOTE_MINIMAL if quoted else csv.QUOTE_NONE,
     )
     done = 0
-    for cells in reader:
+    while (cells := _next_row(reader)) is not None:
         if extent(cells):
             yield Record(cells, done + 1, reader.line_num)
         done = reader.line_num
 
 
-def find_layout(name: str, data: bytes, header_is_first: bool) -> Layout:
-    head = _head(data)
+def _next_row(reader: Iterator[list[str]]) -> list[str] | None:
+    """The limit on a field is the whole process's, so it is lifted only while a row is read."""
+    limit = csv.field_size_limit(2**31 - 1)
+    try:
+        return next(reader, None)
+    finally:
+        csv.field_size_limit(limit)
+
+
+def find_layout(file: File, header_is_first: bool) -> Layout:
+    head = _head(file.data)
     layouts: list[Layout] = []
-    for delimiter in DELIMITERS:
+    for delimiter in [file.delimiter] if file.delimiter else DELIMITERS:
         if delimiter == BLANKS and layouts and _is_tabbed(layouts[0]):
             break
-        if layout := _layout(name, head, delimiter, header_is_first):
+        if layout := _layout(file, head, delimiter, header_is_first):
             if _is_tabbed(layout) and not layout.titles:
                 return layout
             layouts.append(layout)
     if not layouts:
         raise DataError(
-            f"{name} does not look like a table: no rows with columns separated by tabs, commas, "
+            f"{file.name} does not look like a table: no rows with columns separated by tabs, commas, "
             "semicolons or spaces were found."
         )
-    return max(layouts, key=_merit)
+    return max(layouts, key=lambda layout: _merit(layout, file.request.id_names))
 
 
 def _is_tabbed(layout: Layout) -> bool:
@@ -84,11 +93,11 @@ def _is_tabbed(layout: Layout) -> bool:
     return layout.delimiter == "\t" and layout.fit > 1 and extent(layout.header.cells) > 1
 
 
-def _merit(layout: Layout) -> tuple[bool, int, bool]:
+def _merit(layout: Layout, id_names: Names) -> tuple[bool, int, bool]:
     names = layout.header.cells
     is_wide = extent(names) > 1
-    # "Gene name,mean" starts with a known name when split at the space, too.
-    names_ids = layout.delimiter not in (BLANKS, " ") and key(names[0]) in ID_NAMES
+    # "Sample name,age" starts with a known name when split at the space, too.
+    names_ids = layout.delimiter not in (BLANKS, " ") and key(names[0]) in id_names
     return is_wide and layout.fit > 1 and names_ids, layout.fit, is_wide
 
 
@@ -105,7 +114,7 @@ def _head(data: bytes) -> list[str]:
     return head
 
 
-def _layout(name: str, head: list[str], delimiter: str, header_is_first: bool) -> Layout | None:
+def _layout(file: File, head: list[str], delimiter: str, header_is_first: bool) -> Layout | None:
     mark = " " if delimiter == BLANKS else delimiter
     if not any(mark in line for line in head):
         return None
@@ -114,8 +123,8 @@ def _layout(name: str, head: list[str], delimiter: str, header_is_first: bool) -
     if not any(extent(row) > 1 for row in rows):
         return None
     if mark != " ":
-        limits.check_shape(name, 1, max(map(len, rows)))
-    at = 0 if header_is_first else find_header(rows)
+        limits.check_shape(file.name, 1, max(map(len, rows)))
+    at = 0 if header_is_first else find_header(rows, file.request.id_names)
     header = found[at]
     if mark == " " and rows[at][0] == "#":
         header = Record(header.cells[1:], header.first_line, header.last_line)

@@ -2,31 +2,33 @@
 
 from __future__ import annotations
 
+import csv
 import datetime
 import io
 import re
 import zipfile
 import zlib
+from dataclasses import replace
 from typing import Any
 
 from shrinkcli.errors import DataError
 from shrinkcli.formats import limits
-from shrinkcli.formats.grid import Grid
-from shrinkcli.formats.header import PROBED_ROWS, columns_of, find_header, fit_header
+from shrinkcli.formats.source import File
 from shrinkcli.log import Log, listing
 
 _DIMENSION = re.compile(rb'<(?:\w+:)?dimension ref="\w+:([A-Z]{1,3})(\d{1,9})"')
 
 
-def read_workbook(name: str, data: bytes, sheet: str | None, beside: str | None, log: Log) -> Grid:
-    """`beside` is the kind of side file wanted when `sheet` has served for the main input."""
+def read(file: File) -> File:
+    """One worksheet, as the text that it would be saved as."""
     from python_calamine import CalamineWorkbook
 
+    name, data, request = file.name, file.data, file.request
     if data.startswith(b"PK"):
         _check_archive(name, data)
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        title = _choose(name, book, sheet, beside, log)
+        title = _choose(name, book, request.part, request.beside, file.log)
         cells = book.get_sheet_by_name(title).to_python(skip_empty_area=False)
     except (DataError, KeyboardInterrupt, SystemExit, MemoryError):
         raise
@@ -35,20 +37,16 @@ def read_workbook(name: str, data: bytes, sheet: str | None, beside: str | None,
             f"{name} is a damaged or encrypted workbook, or another binary file ({error}). "
             "Save it again as .xlsx or as text."
         ) from error
-    texts = ([_text(cell) for cell in row] for row in cells)
-    numbered = [(line, row) for line, row in enumerate(texts, 1) if any(row)]
-    if not numbered:
+    rows = [[_text(cell) for cell in row] for row in cells]
+    starts = [next(i for i, cell in enumerate(row) if cell) for row in rows if any(row)]
+    if not starts:
         raise DataError(f"{name}: worksheet {title!r} is empty. Choose another with --sheet.")
-    margin = min(next(i for i, cell in enumerate(row) if cell) for _, row in numbered)
-    rows = [row[margin:] for _, row in numbered]
-    at = find_header(rows[:PROBED_ROWS])
-    header, columns = fit_header(name, rows[at], columns_of(rows[at + 1 :], len(rows[at])))
-    if len(book.sheet_names) > 1 or at:
-        log.info(f"{name}: worksheet {title!r}, with the header in row {numbered[at][0]}.")
-    lines = [line for line, _ in numbered[at + 1 :]]
-    return Grid(
-        name, header, len(lines), columns.__getitem__, line_of=lines.__getitem__, is_workbook=True
-    )
+    if len(book.sheet_names) > 1:
+        file.log.info(f"{name}: read worksheet {title!r}.")
+    text, margin = io.StringIO(), min(starts)
+    csv.writer(text, delimiter="\t").writerows(row[margin:] for row in rows)
+    request = replace(request, exact_text=True)
+    return replace(file, data=text.getvalue().encode(), request=request, delimiter="\t")
 
 
 def _choose(name: str, book: Any, sheet: str | None, beside: str | None, log: Log) -> str:

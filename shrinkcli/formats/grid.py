@@ -2,15 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
 
+import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from shrinkcli.formats import compute, text_guard
-from shrinkcli.formats.arrow import as_text, from_cells
+from shrinkcli.formats.arrow import as_text, from_cells, text_cells, to_cells, to_mask
 from shrinkcli.formats.compute import Cells
-from shrinkcli.tables import Column, Columns
+from shrinkcli.tables import Bools, Column, Ints
+
+Annotations = Mapping[str, Sequence[str | None]]
 
 
 @dataclass(frozen=True)
@@ -21,13 +27,62 @@ class Grid:
     cells: Callable[[int], Cells]  # fetches one column, so that Parquet need not be held whole
     types: Sequence[pa.DataType] | None = None  # None: all text, as typed in the file
     line_of: Callable[[int], int] | None = None  # a row's line in the file
-    delimiter: str | None = None
+    decimal_comma: bool = False  # likely, as where semicolons delimit
     guarded: bool = False  # text may carry the formula guard
-    is_workbook: bool = False
-    index: int | None = None  # the column that was a pandas index
-    has_row_numbers: bool = False  # a DataFrame's default index, the IDs of last resort
-    sample_columns: Sequence[int] | None = None  # where the format says which they are
-    annotations: dict[str, list[str | None]] | None = None  # one cell per sample column
+    has_parts: bool = False  # one of a file's several tables
+    index: int | None = None  # the column that the format says names the rows
+    has_row_numbers: bool = False  # a DataFrame's default index
+    by_position: bool = False  # nothing names the rows, which stand for another file's columns
+    value_columns: Sequence[int] | None = None  # where the format says which they are
+    annotations: Annotations = field(default_factory=dict)  # of the columns: a cell for each
+
+    @classmethod
+    def of_text(cls, name: str, columns: Mapping[str, Sequence[str]], **more: Any) -> Grid:
+        cells = [text_cells(column) for column in columns.values()]
+        return cls(name, list(columns), len(cells[0]) if cells else 0, cells.__getitem__, **more)
+
+    @classmethod
+    def of_matrix(
+        cls,
+        name: str,
+        left: Sequence[tuple[str, Column]],
+        names: Sequence[str],
+        values: NDArray[Any],
+        annotations: Annotations,
+    ) -> Grid:
+        """The columns `left`, of which the first names the rows, and then those of `values`."""
+        labels = [to_cells(column) for _, column in left]
+        start = len(labels)
+        return cls(
+            name,
+            [*(title for title, _ in left), *names],
+            len(values),
+            lambda i: labels[i] if i < start else to_cells(values[:, i - start]),
+            [cells.type for cells in labels] + [pa.from_numpy_dtype(values.dtype)] * len(names),
+            index=0,
+            value_columns=range(start, start + len(names)),
+            annotations={title: [*[None] * start, *row] for title, row in annotations.items()},
+        )
+
+    def take(self, rows: Ints) -> Grid:
+        """These rows alone."""
+        chosen, line_of = to_cells(rows), self.line_of
+        return replace(
+            self,
+            rows=len(rows),
+            cells=lambda column: compute.call("take", self.cells(column), chosen),
+            line_of=None if line_of is None else lambda row: line_of(int(rows[row])),
+        )
+
+    def head(self, rows: int) -> Grid:
+        return replace(self, rows=min(rows, self.rows), cells=lambda i: self.cells(i)[:rows])
+
+    def with_annotation_rows(self, titles: Sequence[str]) -> Grid:
+        """The first rows describe the columns, under these titles."""
+        top = self.head(len(titles))
+        rows = zip(*map(top.text, range(len(self.header))), strict=True)
+        annotations = {**self.annotations, **dict(zip(distinct(titles), rows, strict=False))}
+        return replace(self.take(np.arange(top.rows, self.rows)), annotations=annotations)
 
     def text_cells(self, column: int) -> Cells:
         cells = as_text(self.cells(column))
@@ -41,25 +96,30 @@ class Grid:
         texts: list[str] = cells.to_pylist()
         return ["NA" if text is None else text for text in texts] if cells.null_count else texts
 
+    def column(self, column: int) -> Column:
+        """As it is to be written again."""
+        return from_cells(self.cells(column) if self.types else self.text_cells(column))
+
+    def cell(self, row: int, column: int) -> str:
+        return str(as_text(self.cells(column).slice(row, 1))[0].as_py()).strip()
+
+    def matches(self, column: int, pattern: str) -> Bools:
+        return to_mask(compute.matches(self.text_cells(column), pattern))
+
     def label(self, column: int) -> str:
         return self.header[column] or f"column_{column + 1}"
 
     def place(self, row: int, column: int) -> str:
         """Where a cell is, for a message."""
         hints = [f"line {self.line_of(row)}"] if self.line_of else []
-        if column:
-            hints.append(repr(as_text(self.cells(0).slice(row, 1))[0].as_py()))
+        hints += [repr(self.cell(row, 0))] if column else []
         hint = f" ({', '.join(hints)})" if hints else ""
         return f"{self.name}, row {row + 1}{hint}, column {self.label(column)!r}"
 
-    def carry(self, columns: Iterable[int], reserved: Callable[[str], bool]) -> Columns:
-        """Columns for the output, renamed where a name is reserved or repeated."""
-        kept = list(columns)
-        names = [f"input_{name}" if reserved(name) else name for name in map(self.label, kept)]
-        return dict(zip(distinct(names), map(self._carried, kept), strict=True))
 
-    def _carried(self, column: int) -> Column:
-        return from_cells(self.cells(column) if self.types else self.text_cells(column))
+def key(name: str) -> str:
+    """A name without case, spaces or punctuation."""
+    return re.sub(r"[\W_]+", "", name.casefold())
 
 
 def distinct(names: Iterable[str]) -> list[str]:

@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from enum import IntEnum
 
 from shrinkcli.errors import DataError
 from shrinkcli.formats import compute
 from shrinkcli.formats.arrow import text_cells, text_scalar, to_cells, to_mask
 from shrinkcli.formats.compute import Cells
+from shrinkcli.formats.grid import key
 from shrinkcli.formats.numbers import MISSING, PLAIN, looks_like_number
-from shrinkcli.formats.spellings import ID_NAMES, key
 from shrinkcli.tables import Bools
 
 Row = Sequence[str]
+Names = Collection[str]  # the keys of those that are usual for a column of IDs
 PROBED_ROWS = 60
 
 
@@ -30,7 +31,7 @@ def is_comment(row: Row) -> bool:
     return row[0].lstrip().startswith("#")
 
 
-def find_header(rows: Sequence[Row]) -> int:
+def find_header(rows: Sequence[Row], ids: Names) -> int:
     """Which of these trimmed, non-empty rows is the header; those above are titles or comments."""
     plain = [i for i, row in enumerate(rows) if not is_comment(row)]
     wide = [i for i in plain if extent(rows[i]) > 1]
@@ -39,18 +40,20 @@ def find_header(rows: Sequence[Row]) -> int:
     extents = Counter(extent(rows[i]) for i in wide[len(wide) // 2 :])
     width = max(extents, key=lambda found: (extents[found], found))
     best = wide[0]
-    if best and not _opens_header(rows[best]) and _header_is_above(rows, best):
+    if best and not _opens_header(rows[best], ids) and _header_is_above(rows, best, ids):
         return best - 1
     # A title with delimiters in it can pass for a header, but a better header follows it.
     for later in wide[1:]:
         row, below = rows[later], rows[later + 1 :]
-        if not below or _is_data(row, below, width):
+        if not below or _is_data(row, below, width, ids):
             break
-        ours, theirs = (_fit(names, width, len(rows[-1])) for names in (rows[best], row))
+        ours, theirs = (_fit(names, width, len(rows[-1]), ids) for names in (rows[best], row))
         # Row names make a true header one short, so it yields only to a clear successor.
-        is_clear = _opens_header(row) or (not _numbers(row) and _numbers(below[0]) > 0)
+        is_clear = _opens_header(row, ids) or (not _numbers(row) and _numbers(below[0]) > 0)
         fits_better = theirs > ours and (ours == _Fit.NONE or is_clear)
-        opens_better = _opens_header(row) and not _opens_header(rows[best]) and bool(row[0])
+        opens_better = (
+            _opens_header(row, ids) and not _opens_header(rows[best], ids) and bool(row[0])
+        )
         if fits_better or (opens_better and theirs >= max(ours, _Fit.SHORT)):
             best = later
     return best
@@ -62,14 +65,14 @@ class _Fit(IntEnum):
     FULL = 2
 
 
-def _fit(row: Row, width: int, fields: int) -> _Fit:
+def _fit(row: Row, width: int, fields: int, ids: Names) -> _Fit:
     """How well the row would head rows of `fields` cells, `width` of them in use."""
     names = extent(row)
     if 2 * (names - row[1:names].count("")) <= width:
         return _Fit.NONE
     if names == width - 1 or (names == width and "" in row[1:names]):
         return _Fit.SHORT
-    is_full = names >= width and (names <= max(width, fields) or _opens_header(row))
+    is_full = names >= width and (names <= max(width, fields) or _opens_header(row, ids))
     return _Fit.FULL if is_full else _Fit.NONE
 
 
@@ -77,39 +80,41 @@ def _numbers(row: Row) -> int:
     return sum(looks_like_number(cell) or cell.lower() in MISSING for cell in row if cell)
 
 
-def _opens_header(row: Row) -> bool:
+def _opens_header(row: Row, ids: Names) -> bool:
     """With a name for the IDs, or R's empty cell in its place."""
-    return (not row[0] and "" not in row[1 : extent(row)]) or key(row[0]) in ID_NAMES
+    return (not row[0] and "" not in row[1 : extent(row)]) or key(row[0]) in ids
 
 
-def _is_data(row: Row, below: Sequence[Row], width: int) -> bool:
+def _is_data(row: Row, below: Sequence[Row], width: int, ids: Names) -> bool:
     if len(row) < width:
         return False
     # Whole numbers can be the names of samples.
-    values = [cell for cell in row[1:] if not (cell.isdecimal() and _opens_header(row))]
+    values = [cell for cell in row[1:] if not (cell.isdecimal() and _opens_header(row, ids))]
     recurs = any(a and a == b for other in below for a, b in zip(values, other[1:], strict=False))
     return bool(_numbers(values)) or (recurs and len(values) == len(row) - 1)
 
 
-def _header_is_above(rows: Sequence[Row], first: int) -> bool:
+def _header_is_above(rows: Sequence[Row], first: int, ids: Names) -> bool:
     """For a header that is commented out, or that has a single name."""
     above, row, below = rows[first - 1], rows[first], rows[first + 1 :]
-    is_data = len(row) == len(rows[-1]) and _is_data(row, below, len(row))
+    is_data = len(row) == len(rows[-1]) and _is_data(row, below, len(row), ids)
     if not is_comment(above):
         return is_data and extent(row) == 2
     names = above[1:] if above[0] == "#" and extent(above) > extent(row) else above
     has_fractions = any(looks_like_number(cell) and not cell.isdecimal() for cell in row[1:])
-    return extent(names) == extent(row) and (key(names[0]) in ID_NAMES or has_fractions)
+    return extent(names) == extent(row) and (key(names[0]) in ids or has_fractions)
 
 
-def fit_header(name: str, header: Row, columns: list[Cells]) -> tuple[list[str], list[Cells]]:
+def fit_header(
+    name: str, header: Row, columns: list[Cells], ids: Names
+) -> tuple[list[str], list[Cells]]:
     """Pair names with columns, allowing for R's row names, and drop columns with nothing at all."""
     names = [cell.strip() for cell in header]
     names[0] = names[0].lstrip("#").strip() if key(names[0]) else names[0].strip("#")
     named, used = extent(names), len(columns)
     while used > named and _is_blank(columns[used - 1]).all():
         used -= 1
-    starts_with_ids = key(names[0]) in ID_NAMES
+    starts_with_ids = key(names[0]) in ids
     if used > named and len(names) < len(columns):
         if used > named + 1 or (
             starts_with_ids and _all_numbers(columns[1]) and not _all_numbers(columns[0])
@@ -137,7 +142,7 @@ def _refuse_headerless(name: str, names: Row) -> None:
     if 2 * len(fractions) > len(names):
         raise DataError(
             f"{name} has no header: its first row holds numbers such as {fractions[0]}. "
-            "Add a row of column names, starting with 'gene'."
+            "Add a row of column names."
         )
 
 

@@ -15,7 +15,6 @@ MAX_EXPANSION = 200
 FREE_EXPANSION_BYTES = 256 << 20
 MAX_WORKBOOK_BYTES = 1 << 30
 MAX_WORKBOOK_CELLS = 20_000_000
-WITHOUT_LINES = (b"PAR1", b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")  # Parquet, Excel, gzip
 
 
 def check_shape(name: str, rows: int, columns: int) -> None:
@@ -48,8 +47,8 @@ def check_expansion(name: str, size: int, compressed: int) -> None:
 class Meter:
     """Checks a stream against the limits piece by piece, holding none of it."""
 
-    def __init__(self, name: str) -> None:
-        self.name = name
+    def __init__(self, name: str, without_lines: tuple[bytes, ...]) -> None:
+        self.name, self._without_lines = name, without_lines
         self.size = 0
         self._is_text = True
         self._feeds = self._returns = self._open_line = 0
@@ -57,7 +56,7 @@ class Meter:
     def add(self, piece: bytes) -> None:
         """Pieces must be shorter than the longest allowed line."""
         if not self.size:
-            self._is_text = not piece.startswith(WITHOUT_LINES)
+            self._is_text = not piece.startswith(self._without_lines)
         self.size += len(piece)
         check_size(self.name, self.size)
         if self._is_text:

@@ -71,8 +71,8 @@ def read_numbers(grid: Grid, columns: Sequence[int], log: Log) -> NDArray[np.flo
     if grid.types is None and grid.rows >= ROWS_WORTH_THREADS and pa.cpu_count() > 1:
         from concurrent.futures import ThreadPoolExecutor
 
-        with ThreadPoolExecutor(pa.cpu_count()) as pool:
-            unparsed = list(pool.map(fill, positions))
+        with ThreadPoolExecutor(pa.cpu_count()) as threads:
+            unparsed = list(threads.map(fill, positions))
     else:
         unparsed = list(map(fill, positions))
     if unusual := {at: cells for at, cells in enumerate(unparsed) if cells is not None}:
@@ -93,7 +93,7 @@ def _fill(grid: Grid, column: int, out: NDArray[np.floating[Any]]) -> Cells | No
         numbers = _parsed(cells)
     if numbers is None:
         return _without_typography(cells)
-    if grid.delimiter == ";":
+    if grid.decimal_comma:
         _refuse_points_for_thousands(grid, column, cells)
     copy_numbers(numbers, out)
     return None
@@ -125,7 +125,7 @@ def _refuse_points_for_thousands(grid: Grid, column: int, cells: Cells) -> None:
     row = _first_row(cells, r"\.")
     if row is not None and _first_row(cells, r"^\d{3}$") is not None:
         raise DataError(
-            f"{grid.place(row, column)}: the point in {_cell(grid, row, column)!r} could mark "
+            f"{grid.place(row, column)}: the point in {grid.cell(row, column)!r} could mark "
             "decimals or thousands. Save the file with tabs and no thousands separators."
         )
 
@@ -165,15 +165,15 @@ def _marks(grid: Grid, columns: Sequence[int], unusual: dict[int, Cells], log: L
             where = doubtful or first(",")
             assert where is not None
             raise DataError(
-                f"{grid.place(*where)}: {_cell(grid, *where)!r} has a comma, but row {row + 1} of "
-                f"{grid.label(column)!r} has a point ({_cell(grid, row, column)!r}). "
+                f"{grid.place(*where)}: {grid.cell(*where)!r} has a comma, but row {row + 1} of "
+                f"{grid.label(column)!r} has a point ({grid.cell(row, column)!r}). "
                 "Save the file with one decimal mark and no thousands separators."
             )
         if marks == ",." and _first_row(cells, r"\.") is not None:
             unusual[position] = cells
-    if doubtful and marks == "," and not comma_is_decimal and grid.delimiter != ";":
+    if doubtful and marks == "," and not comma_is_decimal and not grid.decimal_comma:
         problem = (
-            f"{grid.place(*doubtful)}: the comma in {_cell(grid, *doubtful)!r} "
+            f"{grid.place(*doubtful)}: the comma in {grid.cell(*doubtful)!r} "
             "could mark decimals or thousands"
         )
         remedy = "the file with decimal points and no thousands separators."
@@ -196,7 +196,7 @@ def _localised(grid: Grid, column: int, cells: Cells, marks: str) -> Cells:
     if numbers is None:
         row = _first_row(cells, "", unless=PLAIN) or 0
         raise DataError(
-            f"{grid.place(row, column)}: {_cell(grid, row, column)[:80]!r} is not a number. "
+            f"{grid.place(row, column)}: {grid.cell(row, column)[:80]!r} is not a number. "
             "Correct it, or write NA if it is missing."
         )
     return numbers
@@ -207,7 +207,3 @@ def _first_row(cells: Cells, pattern: str, unless: str | None = None) -> int | N
     if unless and found.any():
         found &= ~to_mask(compute.matches(cells, unless))
     return int(found.argmax()) if found.any() else None
-
-
-def _cell(grid: Grid, row: int, column: int) -> str:
-    return str(as_text(grid.cells(column).slice(row, 1))[0].as_py()).strip()

@@ -16,15 +16,17 @@ from shrinkcli.formats import compute, limits
 from shrinkcli.formats.arrow import native_reader, to_arrow, to_cells
 from shrinkcli.formats.compute import Cells
 from shrinkcli.formats.grid import Grid
+from shrinkcli.formats.source import File
 from shrinkcli.tables import Columns
 
 RECORD_KEY = b"shrinkcli.record"
 UNNAMED_INDEX = "__index_level_"
 
 
-def read_parquet(name: str, source: str | bytes) -> Grid:
+def read(source: File) -> Grid:
+    name = source.name
     with _explained(name):
-        opened = native_reader(source) if isinstance(source, bytes) else pa.OSFile(source)
+        opened = pa.OSFile(source.path) if source.path else native_reader(source.data)
         file = pq.ParquetFile(opened, pre_buffer=False)
         schema, rows = file.schema_arrow, file.metadata.num_rows
         limits.check_shape(name, rows, len(schema))

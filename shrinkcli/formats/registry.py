@@ -1,67 +1,80 @@
-"""Telling formats apart by their content, never by the file's name."""
+"""The formats, told apart by their content and never by the file's name.
+
+A format is one entry of FORMATS and one module, which is imported only when a file is of that
+format. The module's `read(file)` gives a grid or, for a container, the text file inside.
+"""
 
 from __future__ import annotations
 
 import os
-from dataclasses import replace
+import re
+from dataclasses import dataclass, replace
+from importlib import import_module
 
 from shrinkcli.errors import DataError
-from shrinkcli.formats import cls, gct, geo, limits, text_guard
-from shrinkcli.formats.arrow import text_cells
-from shrinkcli.formats.delimited import read_delimited
+from shrinkcli.formats import delimited, limits
 from shrinkcli.formats.encoding import to_utf8
 from shrinkcli.formats.grid import Grid
-from shrinkcli.formats.source import PARQUET_MAGIC, Source, display_name, load
+from shrinkcli.formats.source import File, Request, Source, load
 from shrinkcli.log import Log
-from shrinkcli.settings import Reading
 
-WORKBOOK_MAGIC = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-
-
-def read_grid(source: Source, reading: Reading, log: Log, beside: str | None = None) -> Grid:
-    table = read_any(source, reading, log, beside)
-    if isinstance(table, cls.Classes):
-        raise DataError(f"{table.name} is a CLS file. Give it as --samples, beside its matrix.")
-    return table
+END_BYTES = 4096
 
 
-def read_any(
-    source: Source, reading: Reading, log: Log, beside: str | None = None
-) -> Grid | cls.Classes:
-    """`beside` marks a side file that --sheet is not meant for: "sample" or "contrast"."""
-    table = _read(source, reading, log, beside)
-    if isinstance(table, Grid):
-        if not table.rows or not table.header:
-            raise DataError(f"{table.name} is empty: it has no rows below its header.")
-        limits.check_shape(table.name, table.rows, len(table.header))
-    return table
+@dataclass(frozen=True)
+class Format:
+    module: str
+    magic: tuple[bytes, ...] = ()  # how a binary format starts
+    in_parts: bool = False  # its reader opens a file on disk itself
+    signature: bytes = b""  # a pattern to search for in the two ends of a text
 
 
-def _read(source: Source, reading: Reading, log: Log, beside: str | None) -> Grid | cls.Classes:
-    if not isinstance(source, str | os.PathLike):
+FORMATS = [
+    Format("shrinkcli.formats.parquet", magic=(b"PAR1",), in_parts=True),
+    Format("shrinkcli.formats.excel", magic=(b"PK\x03\x04", b"\xd0\xcf\x11\xe0")),
+    Format(
+        "shrinkcli.formats.cls",
+        signature=rb'\A\s*(#numeric\b|\d{1,9}[ \t,;]+\d{1,9}[ \t,;]+1[ \t,;]*[\r\n]\s*"?#)',
+    ),
+    Format("shrinkcli.formats.gct", signature=rb'\A"?#1\.[23]"?[ \t,;]*[\r\n]+[\d" \t,;]+[\r\n]'),
+    Format(
+        "shrinkcli.formats.series_matrix",
+        signature=rb'\A\s*"?!(Series_|Sample_|series_matrix_table_begin)',
+    ),
+]
+
+
+def read_grid(source: Source, request: Request, log: Log) -> Grid:
+    if isinstance(source, str | os.PathLike):
+        binary = {magic: form.in_parts for form in FORMATS for magic in form.magic}
+        grid = _read(load(os.fspath(source), request, binary, log))
+    else:
         from shrinkcli.formats.frames import read_frame
 
-        return read_frame(f"the {beside} DataFrame" if beside else "the DataFrame", source)
-    path = os.fspath(source)
-    name, data = display_name(path), load(path, log)
-    if data is None or data.startswith(PARQUET_MAGIC):
-        from shrinkcli.formats.parquet import read_parquet
+        grid = read_frame(" ".join(filter(None, ("the", request.beside, "DataFrame"))), source)
+    if not grid.rows or not grid.header:
+        raise DataError(f"{grid.name} is empty: it has no rows below its header.")
+    limits.check_shape(grid.name, grid.rows, len(grid.header))
+    return grid
 
-        return read_parquet(name, data or path)
-    if data.startswith(WORKBOOK_MAGIC):
-        from shrinkcli.formats.excel import read_workbook
 
-        return read_workbook(name, data, reading.sheet, beside, log)
-    data = to_utf8(name, data, log)
-    if cls.is_cls(data):
-        return cls.read_cls(name, data, log)
-    if gct.is_gct(data):
-        return gct.read_gct(name, data, log)
-    if geo.is_series_matrix(data):
-        return geo.read_series_matrix(name, data, log)
-    grid = read_delimited(name, data, log)
-    if reading.exact_text or b"'" not in data:
-        return grid
-    return replace(
-        grid, header=text_guard.unguard(text_cells(grid.header)).to_pylist(), guarded=True
-    )
+def _read(file: File) -> Grid:
+    form = next((form for form in FORMATS if file.data.startswith(form.magic)), None)
+    if form is None:
+        return _read_text(replace(file, data=to_utf8(file.name, file.data, file.log)), FORMATS)
+    return _read_as(form, file)
+
+
+def _read_text(file: File, formats: list[Format]) -> Grid:
+    ends = file.data[:END_BYTES] + file.data[max(END_BYTES, len(file.data) - END_BYTES) :]
+    for form in formats:
+        if form.signature and re.search(form.signature, ends):
+            return _read_as(form, file)
+    return delimited.read(file)
+
+
+def _read_as(form: Format, file: File) -> Grid:
+    found: Grid | File = import_module(form.module).read(file)
+    if isinstance(found, Grid):
+        return found
+    return replace(_read_text(found, [f for f in FORMATS if f != form]), has_parts=True)

@@ -7,8 +7,10 @@ import io
 import os
 import sys
 import zlib
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import IO, TYPE_CHECKING, Any, TypeAlias, Union
 
 from shrinkcli.errors import DataError
@@ -20,7 +22,6 @@ if TYPE_CHECKING:
 
 Source: TypeAlias = Union[str, "os.PathLike[str]", "pandas.DataFrame"]
 
-PARQUET_MAGIC = b"PAR1"
 PIECE_BYTES = 1 << 20
 # Larger input is measured first and read again, so that refusing it takes no memory.
 HELD_BYTES = 256 << 20
@@ -29,24 +30,44 @@ COMPRESSIONS = {b"\x1f\x8b": "gzip", b"\xfd7zXZ\x00": "xz"} | {
 }
 
 
-def display_name(path: str) -> str:
-    return "stdin" if path == "-" else path
+@dataclass(frozen=True)
+class Request:
+    """What the caller expects of a file."""
+
+    id_names: Collection[str] = ()  # the `key` of each name that a header is likely to start with
+    part: str | None = None  # of a file with several tables
+    beside: str | None = None  # the kind of side file wanted, when `part` is not meant for it
+    exact_text: bool = False
 
 
-def load(path: str, log: Log) -> bytes | None:
-    """The decompressed content; None for a Parquet file on disk, which is read in parts."""
-    name = display_name(path)
+@dataclass(frozen=True)
+class File:
+    name: str
+    data: bytes  # decompressed; where there is a `path`, only the start
+    request: Request
+    log: Log
+    path: str | None = None  # of a file that is read in parts
+    lines_above: int = 0  # of text within a larger file
+    delimiter: str | None = None  # where it is known
+
+    def between(self, start: int, stop: int | None = None) -> File:
+        lines = self.data.count(b"\n", 0, start) or self.data.count(b"\r", 0, start)
+        return replace(self, data=self.data[start:stop], lines_above=self.lines_above + lines)
+
+
+def load(path: str, request: Request, binary: Mapping[bytes, bool], log: Log) -> File:
+    """`binary` has the starts of the formats without lines, and whether each is read in parts."""
+    name = "stdin" if path == "-" else path
+    meter = partial(limits.Meter, name, (*binary, *COMPRESSIONS))
     try:
-        with _open_seekable(path) as (stream, on_disk):
-            start = stream.read(8)
-            in_parts = on_disk and start.startswith(PARQUET_MAGIC)
-            size = stream.seek(0, os.SEEK_END)
+        with _open_seekable(path, meter()) as (stream, on_disk):
+            data = stream.read(16)
+            in_parts = on_disk and data.startswith(tuple(key for key in binary if binary[key]))
             if not in_parts:
-                limits.check_size(name, size)
-            kind = next((kind for key, kind in COMPRESSIONS.items() if start.startswith(key)), None)
-            content = None if in_parts else _content(name, stream, kind, size)
+                kind = next((k for key, k in COMPRESSIONS.items() if data.startswith(key)), None)
+                data = _content(stream, kind, meter())
             log.inputs.append(_fingerprint(path, stream))
-            return content
+            return File(name, data, request, log, path if in_parts else None)
     except FileNotFoundError:
         raise DataError(f"{name}: no such file. Check the path.") from None
     except IsADirectoryError:
@@ -56,7 +77,7 @@ def load(path: str, log: Log) -> bytes | None:
 
 
 @contextmanager
-def _open_seekable(path: str) -> Iterator[tuple[IO[bytes], bool]]:
+def _open_seekable(path: str, meter: limits.Meter) -> Iterator[tuple[IO[bytes], bool]]:
     with ExitStack() as stack:
         if path == "-" and (sys.stdin is None or sys.stdin.isatty()):
             raise DataError("Nothing is piped to stdin. Pipe a table in, or give a file.")
@@ -67,7 +88,6 @@ def _open_seekable(path: str) -> Iterator[tuple[IO[bytes], bool]]:
         import tempfile
 
         copy = stack.enter_context(tempfile.SpooledTemporaryFile(HELD_BYTES))
-        meter = limits.Meter(display_name(path))
         for piece in _pieces(stream):
             meter.add(piece)
             copy.write(piece)
@@ -87,11 +107,13 @@ def _fingerprint(path: str, stream: IO[bytes]) -> InputFile:
     return InputFile(path, stream.tell(), digest.hexdigest())
 
 
-def _content(name: str, stream: IO[bytes], compression: str | None, size: int) -> bytes:
+def _content(stream: IO[bytes], compression: str | None, meter: limits.Meter) -> bytes:
+    name, size = meter.name, stream.seek(0, os.SEEK_END)
+    limits.check_size(name, size)
     if compression is None and size <= limits.MAX_LINE_BYTES:
         stream.seek(0)
         return stream.read(size)  # only its rows could be past a limit, and they are counted later
-    meter, held = limits.Meter(name), io.BytesIO()
+    held = io.BytesIO()
     for piece in _plain_pieces(name, stream, compression):
         meter.add(piece)
         if meter.size <= HELD_BYTES:

@@ -6,10 +6,9 @@ from collections import Counter
 from dataclasses import dataclass
 
 from shrinkcli.errors import DataError
-from shrinkcli.formats.grid import Grid
-from shrinkcli.formats.registry import read_grid
+from shrinkcli.formats.grid import Grid, key
 from shrinkcli.formats.source import Source
-from shrinkcli.formats.spellings import key
+from shrinkcli.inputs.columns import open_grid
 from shrinkcli.log import Log, counted, listing
 from shrinkcli.settings import Reading
 
@@ -29,7 +28,7 @@ class ContrastRow:
 
 
 def read_contrasts(source: Source, reading: Reading, log: Log) -> list[ContrastRow]:
-    grid = read_grid(source, reading, log, beside="contrast")
+    grid = open_grid(source, reading, log, beside="contrast")
     columns = _columns(grid, log)
     text = {field: [cell.strip() for cell in grid.text(at)] for field, at in columns.items()}
     contrasts = []

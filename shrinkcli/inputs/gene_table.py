@@ -7,12 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from shrinkcli.errors import DataError, UsageError
-from shrinkcli.formats import spellings
-from shrinkcli.formats.grid import Grid
+from shrinkcli.formats.grid import Grid, key
 from shrinkcli.formats.numbers import count_missing, holds_numbers, read_numbers
-from shrinkcli.formats.registry import read_grid
 from shrinkcli.formats.source import Source
-from shrinkcli.inputs import moderated
+from shrinkcli.inputs import moderated, spellings
+from shrinkcli.inputs.columns import carry, open_grid, refuse_labels
 from shrinkcli.inputs.identifiers import (
     id_column,
     named_id_column,
@@ -42,7 +41,8 @@ def read_gene_table(
 
     The options describe the main input, so for a reference they only fill in what it lacks.
     """
-    grid = read_grid(source, replace(reading, sheet=None) if is_reference else reading, log)
+    grid = open_grid(source, replace(reading, sheet=None) if is_reference else reading, log)
+    refuse_labels(grid)
     if is_reference:
         reading = _for_reference(grid, reading, log)
     roles = Roles(grid, reading, log)
@@ -68,8 +68,9 @@ def read_gene_table(
     size = counted(grid.rows, "row" if for_meta or contrast else "gene")
     log.info(f"Read {size} from {grid.name}{f' ({detail})' if detail else ''}.")
     _say_reading(roles, reading, log, for_meta)
+    ids = roles.used.get("gene")
     if genes is not None:
-        warn_about_ids(grid.name, genes, log, within=contrast, repeats=not for_meta)
+        warn_about_ids(grid, ids, genes, log, within=contrast, repeats=not for_meta)
     return GeneTable(
         grid.name,
         genes,
@@ -85,6 +86,7 @@ def read_gene_table(
         contrast=contrast,
         study=study,
         carried=_carried(roles),
+        id_column=None if ids is None else grid.header[ids] or None,
     )
 
 
@@ -137,7 +139,7 @@ def _claim_one_group(roles: Roles, reading: Reading, for_meta: bool) -> None:
     for role in ("mean", "df", "variance_factor", "mean_square", "df_effect"):
         roles.claim(role)
     # metafor's `vi` is the variance of the effect, whatever sample size stands beside it.
-    if column is None or spellings.key(grid.header[column]) != "vi" or "n" in roles.named:
+    if column is None or key(grid.header[column]) != "vi" or "n" in roles.named:
         roles.claim("n")
     has_n = "n" in roles.used or reading.n is not None
     if spread == "sd" and not has_n:
@@ -168,7 +170,7 @@ def _absent(grid: Grid, role: str, remedy: str) -> DataError:
 def _no_variance(grid: Grid, for_meta: bool) -> DataError:
     remedy = "Name it with --column variance=NAME, or se=NAME, or sd=NAME."
     last = range(max(len(grid.header) - 4, 0), len(grid.header))
-    if grid.sample_columns or sum(holds_numbers(grid, column) for column in last) >= 3:
+    if grid.value_columns or sum(holds_numbers(grid, column) for column in last) >= 3:
         use = "run `shrinkcli summarize` on it first" if for_meta else "give --samples and --group"
         remedy = f"If it is an expression matrix, {use}. If it is a gene table, n{remedy[1:]}"
     return _absent(grid, "variance", remedy)
@@ -194,7 +196,7 @@ def _meta_gene_column(roles: Roles) -> int | None:
         return id_column(grid, roles.taken)
     unnamed = {i for i, name in enumerate(grid.header) if not name}
     column = named_id_column(grid, {*roles.taken, *unnamed})
-    if column is not None and spellings.key(grid.header[column]) not in ("id", "name"):
+    if column is not None and key(grid.header[column]) not in ("id", "name"):
         return column
     column = id_column(grid, roles.taken) if column is None else column
     studies = grid.text(roles.used["study"])
@@ -278,4 +280,4 @@ def _carried(roles: Roles) -> Columns:
     if "shrunk_variance" in grid.header and "gene_id" in grid.header:
         stale |= moderated.LIMMA_STYLE_RESULTS
     kept = (i for i in other_columns(grid, roles.taken) if grid.header[i] not in stale)
-    return grid.carry(kept, spellings.is_reserved)
+    return carry(grid, kept)

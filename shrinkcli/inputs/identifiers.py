@@ -7,13 +7,13 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from shrinkcli.errors import DataError
-from shrinkcli.formats import compute
-from shrinkcli.formats.arrow import as_text, text_cells, to_mask
-from shrinkcli.formats.grid import Grid
+from shrinkcli.errors import DataError, UsageError
+from shrinkcli.formats.grid import Grid, key
 from shrinkcli.formats.numbers import PROBED_ROWS, holds_numbers
-from shrinkcli.formats.spellings import DESCRIPTIVE, GENE, key
+from shrinkcli.inputs.columns import column_named
+from shrinkcli.inputs.spellings import DESCRIPTIVE, GENE
 from shrinkcli.log import Log, counted, listing
+from shrinkcli.settings import Reading
 
 _MONTH = "(jan|feb|mar|mär|mrz|apr|may|jun|jul|aug|sep|sept|oct|okt|nov|dec|dez)"
 DATE = (
@@ -25,16 +25,14 @@ WHOLE_NUMBER = r"^\d+$"
 FRACTION = r"^[-+]?\d*[.,]\d+([eE][-+]?\d+)?$|^-\d+$"
 
 
-def column_named(grid: Grid, name: str, flag: str) -> int:
-    """The column that the user named: exactly, or else in any letter case."""
-    found = [i for i, cell in enumerate(grid.header) if cell == name.strip()]
-    found = found or [i for i, cell in enumerate(grid.header) if key(cell) == key(name) != ""]
-    if len(found) != 1:
-        raise DataError(
-            f"{flag}: {grid.name} has {'several columns' if found else 'no column'} {name!r}. "
-            f"Its columns are {listing(grid.header, 20)}."
-        )
-    return found[0]
+def gene_column(grid: Grid, reading: Reading, samples: Sequence[int]) -> int | None:
+    """The IDs of a matrix."""
+    if "gene" not in reading.column:
+        return id_column(grid, set(samples))
+    column = column_named(grid.name, grid.header, reading.column["gene"], "--column gene")
+    if column in samples:
+        raise UsageError(f"--column gene: {grid.header[column]!r} is a sample.")
+    return column
 
 
 def named_id_column(grid: Grid, taken: Collection[int]) -> int | None:
@@ -43,10 +41,10 @@ def named_id_column(grid: Grid, taken: Collection[int]) -> int | None:
     spelled = [free[spelling] for spelling in GENE if spelling in free]
     if 0 not in taken and not grid.header[0]:
         # R and pandas write row numbers when there are no row names.
-        numbered = "gene" in free and _all_match(grid, 0, WHOLE_NUMBER)
+        numbered = "gene" in free and grid.matches(0, WHOLE_NUMBER).all()
         return spelled[0] if spelled and (numbered or _counts_rows(grid)) else 0
     if 0 not in taken and grid.index == 0:
-        return 0 if grid.sample_columns else free.get("gene", 0)
+        return 0 if grid.value_columns else free.get("gene", 0)
     return 0 if 0 in spelled and "gene" not in free else next(iter(spelled), None)
 
 
@@ -71,11 +69,10 @@ def id_column(grid: Grid, taken: Collection[int]) -> int | None:
 def without_serial_numbers(grid: Grid, numeric: list[int]) -> list[int]:
     """Among columns of fractions, large whole numbers are IDs, lengths or positions."""
     whole: set[int] = set()
+    top = grid.head(PROBED_ROWS)
     for column in numeric:
-        cells = compute.trim(as_text(grid.cells(column).slice(0, PROBED_ROWS)))
-        large = compute.count(compute.matches(cells, r"^\d{3,}$"))
-        is_serial = large or (column == 0 and _counts_rows(grid))
-        if is_serial and not compute.count(compute.matches(cells, FRACTION)):
+        is_serial = top.matches(column, r"^\d{3,}$").any() or (column == 0 and _counts_rows(grid))
+        if is_serial and not top.matches(column, FRACTION).any():
             whole.add(column)
     return [i for i in numeric if i not in whole] if 2 * len(whole) <= len(numeric) else numeric
 
@@ -91,12 +88,8 @@ def read_ids(grid: Grid, column: int | None) -> list[str]:
     )
 
 
-def _all_match(grid: Grid, column: int, pattern: str) -> bool:
-    return compute.count(compute.matches(grid.text_cells(column), pattern)) == grid.rows
-
-
 def _has_fractions(grid: Grid, column: int) -> bool:
-    return 2 * compute.count(compute.matches(grid.text_cells(column), FRACTION)) > grid.rows
+    return bool(grid.matches(column, FRACTION).mean() > 0.5)
 
 
 def _is_names(grid: Grid, column: int, taken: Collection[int]) -> bool:
@@ -105,16 +98,22 @@ def _is_names(grid: Grid, column: int, taken: Collection[int]) -> bool:
 
 def _counts_rows(grid: Grid) -> bool:
     """In any order: sorting a data frame keeps its row numbers."""
-    if not _all_match(grid, 0, WHOLE_NUMBER):
+    if not grid.matches(0, WHOLE_NUMBER).all():
         return False
     first = set(grid.text(0))
     return any(first == set(map(str, range(start, start + grid.rows))) for start in (0, 1))
 
 
 def warn_about_ids(
-    name: str, genes: list[str], log: Log, within: Sequence[str] | None = None, repeats: bool = True
+    grid: Grid,
+    column: int | None,
+    genes: list[str],
+    log: Log,
+    within: Sequence[str] | None = None,
+    repeats: bool = True,
 ) -> None:
     """`within` is each row's contrast: an ID may appear once in each."""
+    name = grid.name
     keys: Sequence[object] = genes if within is None else list(zip(genes, within, strict=True))
     if repeats and len(set(keys)) < len(keys):
         counts = Counter(keys)
@@ -134,8 +133,7 @@ def warn_about_ids(
             f"{name} ends with a row called {genes[-1]!r}, which is analysed as a gene. "
             "If it is a summary of the others, remove it."
         )
-    dates = np.flatnonzero(to_mask(compute.matches(text_cells(genes), DATE)))
-    if dates.size:
+    if column is not None and (dates := np.flatnonzero(grid.matches(column, DATE))).size:
         log.warn(
             f"{name} has IDs that look like dates ({listing(genes[row] for row in dates)}); Excel "
             "does this to names such as SEPT2. They are kept; restore them from the original file."

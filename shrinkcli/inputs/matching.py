@@ -7,11 +7,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from shrinkcli.errors import DataError
-from shrinkcli.formats.grid import Grid
+from shrinkcli.formats.grid import Grid, key
 from shrinkcli.formats.numbers import looks_like_number
-from shrinkcli.formats.spellings import SAMPLE, key
+from shrinkcli.inputs.columns import column_named
 from shrinkcli.inputs.names import PLACEHOLDER, Found, Targets, unwrap
-from shrinkcli.log import Log, counted, listing
+from shrinkcli.inputs.spellings import SAMPLE
+from shrinkcli.log import Log, counted, listing, suggestion
 from shrinkcli.settings import Reading
 
 NAME_COLUMNS_TRIED = 3  # in a matrix with samples in rows
@@ -52,22 +53,20 @@ class Matcher:
 
     def _header(self) -> list[str]:
         header, prefix = self.matrix.header, self.reading.prefix
-        if self.matrix.sample_columns is not None:
-            header = [n if i in self.matrix.sample_columns else "" for i, n in enumerate(header)]
+        if self.matrix.value_columns is not None:
+            header = [n if i in self.matrix.value_columns else "" for i, n in enumerate(header)]
         return with_prefix(self.matrix.name, header, prefix) if prefix else header
 
     def _candidates(self) -> list[str]:
         named = self.reading.sample_column
-        if named is not None and named not in self.sheet:
-            raise DataError(
-                f"--sample-column: {self.sheet_name} has no column {named!r}. "
-                f"Its columns are {listing(self.sheet, 20)}."
-            )
-        return list(self.sheet) if named is None else [named]
+        columns = list(self.sheet)
+        if named is None:
+            return columns
+        return [columns[column_named(self.sheet_name, columns, named, "--sample-column")]]
 
     def _may_name_samples(self, column: str) -> bool:
         cells = self.sheet[column]
-        if column == self.reading.sample_column or key(column) in SAMPLE:
+        if self.reading.sample_column is not None or key(column) in SAMPLE:
             return True
         if column == next(iter(self.sheet)) and not _is_numbering(cells):
             return 2 * len(set(cells)) > len(cells)
@@ -110,7 +109,7 @@ class Matcher:
         return self._settle(column, largest[column], targets.names)
 
     def _in_rows(self, columns: list[str]) -> Match | None:
-        if self.matrix.sample_columns is not None:
+        if self.matrix.value_columns is not None:
             return None
         width = len(self.matrix.header)
         for names_in in dict.fromkeys((*range(min(NAME_COLUMNS_TRIED, width)), width - 1)):
@@ -141,7 +140,7 @@ class Matcher:
         if repeated := [name for name, times in Counter(samples).items() if times > 1]:
             raise DataError(
                 f"{where}: repeated sample names, {listing(repeated)}. Give each sample one row."
-                + _nearest(repeated[:1], _unmatched(targets, found), " Not in the sheet: ")
+                f" Not in the sheet: {listing(_unmatched(targets, found))}."
             )
         positions = [found[name] for name in samples]
         times = Counter(targets)
@@ -164,7 +163,7 @@ class Matcher:
         self, where: str, samples: list[str], found: Found, targets: Sequence[str]
     ) -> DataError:
         absent = list(dict.fromkeys(name for name in samples if name not in found))
-        hint = _nearest(absent[:6], _unmatched(targets, found) or targets, " Nearest there: ")
+        hint = suggestion(absent[0], (_unmatched(targets, found) or targets)[:5000])
         remedy = "Correct the names, or remove those rows from the sheet."
         if not found:
             remedy = (
@@ -181,8 +180,7 @@ def with_prefix(name: str, header: Sequence[str], prefix: str) -> list[str]:
     names = unwrap(header, prefix)
     if not any(names):
         raise DataError(
-            f"--prefix: no column of {name} fits {prefix!r}."
-            + _nearest([prefix], header, " Nearest there: ")
+            f"--prefix: no column of {name} fits {prefix!r}. Its columns are {listing(header, 20)}."
         )
     return names
 
@@ -198,15 +196,3 @@ def _likeliest_family(choices: list[str]) -> str:
 def _unmatched(targets: Sequence[str], found: Found) -> list[str]:
     used = set(found.values())
     return [name for position, name in enumerate(targets) if name and position not in used]
-
-
-def _nearest(names: Sequence[str], among: Sequence[str], opening: str) -> str:
-    from difflib import get_close_matches
-
-    folded = {other.casefold()[:200]: other for other in among[:5000] if other}
-    pairs = [
-        f"{folded[near]!r} (for {name!r})"
-        for name in names
-        for near in get_close_matches(name.casefold()[:200], folded, 1, 0.3)
-    ]
-    return f"{opening}{', '.join(pairs)}." if pairs else ""

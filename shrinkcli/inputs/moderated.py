@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 from shrinkcli.errors import DataError
-from shrinkcli.formats.grid import Grid
-from shrinkcli.formats.spellings import key
+from shrinkcli.formats.grid import Grid, key
 
 # A table is a tool's if it has all the columns of one signature.
 SIGNATURES = {

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from shrinkcli.satterthwaite import inverse_df
 from shrinkcli.tables import Floats
 
 
@@ -36,20 +37,17 @@ def two_groups(numbers: Mapping[str, Floats], unequal_variances: bool) -> Moment
     n1, n2 = _observed(numbers["n_1"]), _observed(numbers["n_2"])
     v1, v2 = _among_replicates(numbers, "_1"), _among_replicates(numbers, "_2")
     mean = np.where(np.isnan(n1 + n2), np.nan, numbers["mean_2"] - numbers["mean_1"])
-    pooled_df = n1 + n2 - 2
+    df, factor = n1 + n2 - 2, 1 / n1 + 1 / n2
     with np.errstate(divide="ignore", invalid="ignore"):
         if unequal_variances:
             replicated = (n1 > 1) & (n2 > 1)
             variance = np.where(replicated, v1 / n1 + v2 / n2, np.nan)
-            share = v1 / n1 / variance
-            df = 1 / (share**2 / (n1 - 1) + (1 - share) ** 2 / (n2 - 1))
-            df = np.where(replicated, np.where(variance == 0, pooled_df, df), 0.0)
             groups = np.array([[v1 / n1, v2 / n2], [n1 - 1, n2 - 1]])
-            return Moments(mean, variance, df, 1 / n1 + 1 / n2, groups)
+            df = np.where(variance == 0, df, 1 / inverse_df(v1 / n1 / variance, groups[1]))
+            return Moments(mean, variance, np.where(replicated, df, 0.0), factor, groups)
         # A group of one has no variance, and needs none.
         squares = np.where(n1 == 1, 0, (n1 - 1) * v1) + np.where(n2 == 1, 0, (n2 - 1) * v2)
-        factor = 1 / n1 + 1 / n2
-        return Moments(mean, squares / pooled_df * factor, pooled_df, factor)
+        return Moments(mean, squares / df * factor, df, factor)
 
 
 def _observed(n: Floats) -> Floats:

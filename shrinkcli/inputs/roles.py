@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Collection
 
 from shrinkcli.errors import DataError, UsageError
-from shrinkcli.formats.grid import Grid
-from shrinkcli.formats.spellings import ROLES, key
-from shrinkcli.inputs.identifiers import column_named
+from shrinkcli.formats.grid import Grid, key
+from shrinkcli.inputs.columns import column_named
+from shrinkcli.inputs.spellings import ROLES
 from shrinkcli.log import Log, listing
 from shrinkcli.settings import Reading
 
@@ -29,7 +29,7 @@ class Roles:
                 raise UsageError(
                     f"--column {role}={name}: the roles are {', '.join(['gene', *ROLES])}."
                 )
-            self.named[role] = column_named(grid, name, f"--column {role}={name}")
+            self.named[role] = column_named(grid.name, grid.header, name, f"--column {role}={name}")
         if len(set(self.named.values())) < len(self.named):
             raise UsageError("--column gives one column two roles.")
 

@@ -35,13 +35,13 @@ def _visible(cell: str) -> str:
     return normalize("NFC", cell.translate(_INVISIBLE)).strip()
 
 
-def sheet_values(cells: Iterable[str | None], delimiter: str | None = None) -> list[str | None]:
+def sheet_values(cells: Iterable[str | None], decimal_comma: bool = False) -> list[str | None]:
     """None for missing cells, and decimal points for decimal commas."""
     trimmed = (_visible(cell or "") for cell in cells)
     values = [None if cell in _MISSING else cell for cell in trimmed]
     present = [value for value in values if value]
     numeric = all(_DECIMAL_COMMA.match(value) or _WHOLE.fullmatch(value) for value in present)
-    doubtful = delimiter != ";" and all(map(_THOUSANDS.fullmatch, present))
+    doubtful = not decimal_comma and all(map(_THOUSANDS.fullmatch, present))
     if numeric and not doubtful:
         return [value and value.replace(",", ".") for value in values]
     return values

@@ -1,4 +1,4 @@
-"""The error of a pooled mean under the learned prior: its test and its interval.
+"""The error of a combined mean under the learned prior: its test and its interval.
 
 Given τ², the weighted mean is normal about the truth and independent of the differences between
 studies. Any rule's mean is that mean plus a function of those differences. So, given them, the

@@ -1,4 +1,4 @@
-"""The pooled mean under a heterogeneity rule, and Hartung and Knapp's error for it."""
+"""The combined mean under a heterogeneity rule, and Hartung and Knapp's error for it."""
 
 from __future__ import annotations
 
@@ -27,7 +27,7 @@ class Studies:
         return int(self.effect.shape[1])
 
 
-def pooled_mean(studies: Studies, rule: Choice) -> tuple[Floats, Heterogeneity]:
+def combined_mean(studies: Studies, rule: Choice) -> tuple[Floats, Heterogeneity]:
     """x̄ − Σ c_j δ_j u_j. For δ_j = 1/(τ² + t_j²) this is the mean weighted by 1/(τ² + v_i)."""
     t2, u, c = _independent_contrasts(studies)
     fit = apply_rule(rule, Problem(u**2 / 2, t2, np.full(t2.shape[1], 0.5)))

@@ -1,4 +1,4 @@
-"""Pool each gene's effects over studies: x_i ~ N(μ, τ² + v_i), with v_i given."""
+"""Combine each gene's effects over studies: x_i ~ N(μ, τ² + v_i), with v_i given."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from shrinkcli.estimators import registry
 from shrinkcli.estimators.method import Choice
 from shrinkcli.inference.multiplicity import SMALLEST_P
 from shrinkcli.meta_analysis.combined_error import learned_inference
-from shrinkcli.meta_analysis.combined_mean import Studies, hartung_knapp_se, pooled_mean
+from shrinkcli.meta_analysis.combined_mean import Studies, combined_mean, hartung_knapp_se
 from shrinkcli.meta_analysis.heterogeneity.problem import rows_by_value
 from shrinkcli.meta_analysis.heterogeneity.rules import has_enough_data
 from shrinkcli.meta_analysis.shared_prior import Prior, learn_prior
@@ -28,7 +28,7 @@ _LARGEST_Z = 1e20
 
 
 @dataclass(frozen=True)
-class Pooled:
+class Combined:
     """One value per gene. A gene in one study has that study's mean and se, and NaN elsewhere."""
 
     studies: Ints
@@ -38,7 +38,7 @@ class Pooled:
     lower: Floats
     upper: Floats
     p_value: Floats
-    out_of_range: Bools  # not pooled: the arithmetic could not be trusted
+    out_of_range: Bools  # not combined: the arithmetic could not be trusted
     used_ml: Bools  # too few studies for the rule
     identical: Bools  # no spread for Hartung–Knapp to measure
     liberal: Bools  # tested by Hartung–Knapp on variances too unequal for it to hold its level
@@ -47,10 +47,10 @@ class Pooled:
     prior: Prior | None  # None: each gene was tested alone, by Hartung–Knapp
 
 
-def pool(
+def combine(
     effect: Floats, variance: Floats, rule: Choice, level: float = 0.95, hartung_knapp: bool = False
-) -> Pooled:
-    """Pool genes × studies. NaN in either array is a study that the gene lacks.
+) -> Combined:
+    """Combine genes × studies. NaN in either array is a study that the gene lacks.
 
     The mean and τ² are the rule's, from that gene alone. The test and the interval use the
     distribution of τ² over all genes, unless those are few or `hartung_knapp` is set.
@@ -69,7 +69,7 @@ def pool(
     groups = list(_groups(effect, variance, np.where(out_of_range, 0, count)))
     for group in groups:
         used = _rule_for(group, rule)
-        mean[group.rows], fit = pooled_mean(group, used)
+        mean[group.rows], fit = combined_mean(group, used)
         tau2[group.rows], flagged[group.rows] = fit.tau2, fit.flagged
         used_ml[group.rows] = used is not rule
         caveat = fit.caveat or caveat
@@ -89,7 +89,10 @@ def pool(
 
     numbers = (mean, se, tau2, lower, upper, np.clip(p_value, SMALLEST_P, 1))
     remarks = (out_of_range, used_ml, identical, liberal, flagged)
-    return Pooled(count, *numbers, *remarks, caveat, prior)
+    return Combined(count, *numbers, *remarks, caveat, prior)
+
+
+pool = combine  # until simulation/ and benchmarks/ import the new name
 
 
 def _out_of_range(effect: Floats, variance: Floats) -> Bools:

@@ -1,4 +1,4 @@
-"""`meta`: match genes across studies, pool each, test, and say what was done."""
+"""`meta`: match genes across studies, combine each, test, and say what was done."""
 
 from __future__ import annotations
 
@@ -19,8 +19,8 @@ from shrinkcli.log import Log, counted, listing
 from shrinkcli.meta_analysis.combining import (
     LEAST_GENES_TO_LEARN,
     WIDEST_VARIANCE_RATIO,
-    Pooled,
-    pool,
+    Combined,
+    combine,
 )
 from shrinkcli.meta_analysis.matching import Matched, match_genes
 from shrinkcli.meta_analysis.studies import Study, group_by_contrast, split_into_studies
@@ -47,16 +47,16 @@ def run_meta(
     genes, all_studies = split_into_studies(tables, log)
     _report_variances(all_studies, log)
 
-    results, pooled_rows, analyses = [], [], []
+    results, combined_rows, analyses = [], [], []
     for contrast, studies in group_by_contrast(all_studies, log).items():
         where = "" if contrast is None else f"Contrast {contrast!r}: "
         matched = match_genes(genes, studies, where, log)
-        pooled = pool(matched.effect, matched.variance, rule, settings.level, hartung_knapp)
-        columns = _columns(matched, pooled, settings.fdr, where, log)
-        analysis = _account(contrast, studies, rule, pooled, columns, settings)
+        combined = combine(matched.effect, matched.variance, rule, settings.level, hartung_knapp)
+        columns = _columns(matched, combined, settings.fdr, where, log)
+        analysis = _account(contrast, studies, rule, combined, columns, settings)
         _report(analysis, where, settings.fdr, log)
         results.append(_labelled(columns, contrast))
-        pooled_rows.append(_labelled(matched.pooled_rows, contrast))
+        combined_rows.append(_labelled(matched.combined_rows, contrast))
         analyses.append(analysis)
 
     if not any(analysis["counts"]["tested"] for analysis in analyses):
@@ -68,7 +68,7 @@ def run_meta(
     recorded = {name: getattr(reading, name) for name in ("column", "n", "df", "sheet")}
     recorded |= {name: getattr(settings, name) for name in ("method", "level", "fdr")}
     record = make_record("meta", recorded | {"hartung_knapp": hartung_knapp}, analyses, log)
-    return Result(stack(results), record, studies=stack(pooled_rows))
+    return Result(stack(results), record, studies=stack(combined_rows))
 
 
 def _read(
@@ -87,24 +87,24 @@ def _read(
     ]
 
 
-def _columns(matched: Matched, pooled: Pooled, fdr: float, where: str, log: Log) -> Columns:
-    p_adjusted = benjamini_hochberg(pooled.p_value)
+def _columns(matched: Matched, combined: Combined, fdr: float, where: str, log: Log) -> Columns:
+    p_adjusted = benjamini_hochberg(combined.p_value)
     return {
         "gene": matched.genes,
-        "studies": pooled.studies,
-        "mean": pooled.mean,
-        "se": pooled.se,
-        "tau2": pooled.tau2,
-        "lower": pooled.lower,
-        "upper": pooled.upper,
-        "p_value": pooled.p_value,
+        "studies": combined.studies,
+        "mean": combined.mean,
+        "se": combined.se,
+        "tau2": combined.tau2,
+        "lower": combined.lower,
+        "upper": combined.upper,
+        "p_value": combined.p_value,
         "p_adjusted": p_adjusted,
-        "call": calls(p_adjusted, pooled.mean, fdr),
-        "note": _notes(matched, pooled, where, log),
+        "call": calls(p_adjusted, combined.mean, fdr),
+        "note": _notes(matched, combined, where, log),
     }
 
 
-def _notes(matched: Matched, pooled: Pooled, where: str, log: Log) -> list[str]:
+def _notes(matched: Matched, combined: Combined, where: str, log: Log) -> list[str]:
     """Each gene's note; each kind of note is also counted on stderr."""
     out_of_range = (
         f"not pooled: the variances differ more than {WIDEST_VARIANCE_RATIO:.0e}-fold, or a value "
@@ -115,13 +115,17 @@ def _notes(matched: Matched, pooled: Pooled, where: str, log: Log) -> list[str]:
         "for the Hartung-Knapp test to hold its level"
     )
     remarks = (
-        (pooled.studies == 0, "not tested: no usable study", log.info),
-        (pooled.studies == 1, "not tested: one study only, whose mean and se these are", log.info),
-        (pooled.out_of_range, out_of_range, log.warn),
-        (pooled.used_ml, "ml used: the rule needs 4 studies", log.info),
-        (pooled.flagged, pooled.caveat, log.warn),
-        (pooled.identical, "identical effects: se is from the variances alone", log.warn),
-        (pooled.liberal, liberal, log.warn),
+        (combined.studies == 0, "not tested: no usable study", log.info),
+        (
+            combined.studies == 1,
+            "not tested: one study only, whose mean and se these are",
+            log.info,
+        ),
+        (combined.out_of_range, out_of_range, log.warn),
+        (combined.used_ml, "ml used: the rule needs 4 studies", log.info),
+        (combined.flagged, combined.caveat, log.warn),
+        (combined.identical, "identical effects: se is from the variances alone", log.warn),
+        (combined.liberal, liberal, log.warn),
     )
     parts = defaultdict(list, {row: list(notes) for row, notes in matched.notes.items()})
     for applies, note, say in remarks:
@@ -138,19 +142,19 @@ def _account(
     contrast: str | None,
     studies: Sequence[Study],
     rule: Choice,
-    pooled: Pooled,
+    combined: Combined,
     columns: Columns,
     settings: Analysis,
 ) -> dict[str, Any]:
     """One entry of the record's `analyses`."""
-    tested = ~np.isnan(pooled.p_value)
+    tested = ~np.isnan(combined.p_value)
     fitted: dict[str, Any] = {}
     if tested.any():
-        fitted["median_tau2"] = np.median(pooled.tau2[tested])
+        fitted["median_tau2"] = np.median(combined.tau2[tested])
     null: dict[str, Any] = {"kind": "model", "scheme": "Hartung-Knapp t test, each gene alone"}
-    if pooled.prior:
+    if combined.prior:
         null["scheme"] = "normal errors, averaged over a prior on tau2 learned from all genes"
-        prior = asdict(pooled.prior)
+        prior = asdict(combined.prior)
         null["prior"] = prior.pop("candidates") | prior
     made = list(columns["call"])
     return {

@@ -24,7 +24,7 @@ class Matched:
     effect: Floats  # each gene's usable studies, then NaN
     variance: Floats
     notes: dict[int, list[str]]  # by row: the studies left out, and why
-    pooled_rows: Columns  # gene, study, mean, variance
+    combined_rows: Columns  # gene, study, mean, variance
 
 
 def match_genes(all_genes: list[str], studies: Sequence[Study], where: str, log: Log) -> Matched:
@@ -68,14 +68,14 @@ def match_genes(all_genes: list[str], studies: Sequence[Study], where: str, log:
     _warn_of_strangers(studies, genes, gene, study, usable, where, log)
     kept = np.flatnonzero(usable)
     kept = kept[np.argsort(gene[kept], kind="stable")]
-    pooled_rows: Columns = {
+    combined_rows: Columns = {
         "gene": np.array(genes, object)[gene[kept]].tolist(),
         "study": np.array([s.name for s in studies], object)[study[kept]].tolist(),
         "mean": effect[kept],
         "variance": variance[kept],
     }
     tables = _side_by_side(genes, gene[kept], np.array([effect[kept], variance[kept]]), where)
-    return Matched(genes, tables[0], tables[1], dict(notes), pooled_rows)
+    return Matched(genes, tables[0], tables[1], dict(notes), combined_rows)
 
 
 def _side_by_side(genes: list[str], gene: Ints, values: Floats, where: str) -> Floats:

@@ -58,7 +58,7 @@ class Conditional:
 
 
 def learn_prior(groups: Sequence[Studies], means: Sequence[Floats]) -> Prior:
-    """Fit the prior to groups of genes, given each group's pooled means."""
+    """Fit the prior to groups of genes, given each group's combined means."""
     candidates, vague = _candidates(groups)
     size = candidates.relative.size
     likelihood = np.concatenate(

@@ -28,7 +28,7 @@ class Study:
     contrast: str | None
     gene: Ints  # positions in the list of all genes
     effect: Floats
-    variance: Floats  # the one to pool with
+    variance: Floats  # the one to combine with
     variance_source: str
 
 
@@ -55,7 +55,7 @@ def split_into_studies(tables: Sequence[GeneTable], log: Log) -> tuple[list[str]
                     "genes. Name it with --column gene=NAME, or keep one row per study."
                 )
             label = f"{name} (input {number})" if files_with_label[name] > 1 else name
-            variance, source = _variance_to_pool(table, rows)
+            variance, source = _variance_to_combine(table, rows)
             studies.append(
                 Study(label, table.name, contrast, gene[rows], table.mean[rows], variance, source)
             )
@@ -63,7 +63,7 @@ def split_into_studies(tables: Sequence[GeneTable], log: Log) -> tuple[list[str]
 
 
 def group_by_contrast(studies: Sequence[Study], log: Log) -> dict[str | None, list[Study]]:
-    """The sets of studies to pool. The one key is None unless an input has several contrasts."""
+    """The sets of studies to combine. The one key is None unless an input has several contrasts."""
     in_file: dict[str, set[str | None]] = defaultdict(set)
     for study in studies:
         in_file[study.file].add(study.contrast)
@@ -136,7 +136,7 @@ def _parts(
         yield studies[rows[0]], None if contrasts is None else contrasts[rows[0]], rows
 
 
-def _variance_to_pool(table: GeneTable, rows: Ints) -> tuple[Floats, str]:
+def _variance_to_combine(table: GeneTable, rows: Ints) -> tuple[Floats, str]:
     """Decided study by study, since a long table may fill a column for only some of them."""
 
     def filled(column: Floats | None) -> Floats | None:

@@ -99,7 +99,7 @@ def test_annotation_columns(summarize, matrix, assert_clean_result):
 
 
 def test_absent_and_repeated_samples(summarize, matrix, sheet, assert_refused):
-    assert_refused(summarize(sheet=sheet.replace("S6", "S66")), "'S66'", "Nearest there: 'S6'")
+    assert_refused(summarize(sheet=sheet.replace("S6", "S66")), "'S66'", "Did you mean 'S6'")
     assert_refused(summarize(sheet=sheet.replace("S6", "S5")), "repeated", "'S5'", "'S6'")
     assert_refused(summarize(sheet=sheet.assign(sample=list("uvwxyz"))), "'u'", "'S1'")
     assert_refused(summarize(matrix=matrix[[*matrix, "S2"]]), "repeated", "'S2'")

@@ -2,11 +2,7 @@
 
 from __future__ import annotations
 
-import re
-
-
-def key(name: str) -> str:
-    return re.sub(r"[\W_]+", "", name.casefold())
+from shrinkcli.formats.grid import key
 
 
 def _keys(names: str) -> tuple[str, ...]:

@@ -6,22 +6,18 @@ import re
 from dataclasses import replace
 
 from shrinkcli.errors import DataError
-from shrinkcli.formats.delimited import read_delimited
-from shrinkcli.formats.dialect import lines_of, records
+from shrinkcli.formats.delimited import read_table
+from shrinkcli.formats.dialect import find_layout, lines_of, records
 from shrinkcli.formats.grid import Grid, distinct
-from shrinkcli.log import Log
+from shrinkcli.formats.source import File
 
-_START = re.compile(rb'\s*"?!(Series_|Sample_|series_matrix_table_begin)')
 _BEGIN = re.compile(rb'!series_matrix_table_begin"?[^\r\n]*[\r\n]+')
 _END = b"!series_matrix_table_end"
 _SAMPLE = "!Sample_"
 
 
-def is_series_matrix(data: bytes) -> bool:
-    return _START.match(data) is not None
-
-
-def read_series_matrix(name: str, data: bytes, log: Log) -> Grid:
+def read(file: File) -> Grid:
+    name, data = file.name, file.data
     begin, end = _BEGIN.search(data), data.rfind(_END)
     if begin is None or end < begin.end():
         raise DataError(
@@ -29,8 +25,8 @@ def read_series_matrix(name: str, data: bytes, log: Log) -> Grid:
             "Download it again."
         )
     above = data[: begin.end()]
-    table = data[begin.end() : end - data.endswith(b'"', 0, end)]
-    grid = read_delimited(name, table, log, above.count(b"\n") or above.count(b"\r"))
+    table = file.between(begin.end(), end - data.endswith(b'"', 0, end))
+    grid = read_table(table, header_is_first=True)
     if not grid.rows:
         raise DataError(
             f"{name} is a GEO series matrix without values, as is usual for sequencing. "
@@ -38,13 +34,13 @@ def read_series_matrix(name: str, data: bytes, log: Log) -> Grid:
         )
     start = re.search(rb'(?<![^\r\n])"?!Sample_', above)
     lines = lines_of(above[start.start() :] if start else b"")
-    rows = [record.cells for record in records(lines, grid.delimiter or "\t")]
+    rows = [record.cells for record in records(lines, find_layout(table, True).delimiter)]
     samples = grid.header[1:]
     return replace(
         grid,
         index=0,
-        sample_columns=range(1, len(grid.header)),
-        annotations=_annotations(name, rows, samples) or None,
+        value_columns=range(1, len(grid.header)),
+        annotations={k: [None, *v] for k, v in _annotations(name, rows, samples).items()},
     )
 
 

@@ -16,6 +16,9 @@ import pytest
 from shrinkcli.errors import DataError, UsageError
 from shrinkcli.log import Log
 from shrinkcli.outputs.table import atomic_output, check_outputs, write_table
+from tests.inputs import conftest as inputs
+
+genes, write = inputs.genes, inputs.write
 
 COLUMNS = {
     "gene": ["a,b", 'say "x"', None, ""],
