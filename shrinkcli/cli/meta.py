@@ -33,8 +33,9 @@ from shrinkcli.cli import delivery, options, output_options
 def command(inputs: tuple[str, ...], **given: Any) -> None:
     """Pool each gene's effect over studies, allowing for differences between them.
 
-    INPUT is one gene table per study (such as the output of `test`), or one long table with the
-    columns gene, study, mean and variance. With no gene column, it is a single outcome.
+    INPUT is one gene table per study (the output of `test`, limma, GEO2R or DESeq2), or one long
+    table with the columns gene, study, mean and variance. A standard error, a t statistic or a
+    95% interval can stand for the variance. With no gene column, it is a single outcome.
     `--column study=NAME` names the column of studies.
 
     \b

@@ -64,15 +64,15 @@ def native_reader(data: bytes, start: int = 0) -> Any:
     return pa.BufferReader(copy)
 
 
-def is_numeric(cells: Cells) -> bool:
-    return bool(pa.types.is_floating(cells.type) or pa.types.is_integer(cells.type))
+def is_numeric(kind: Any) -> bool:
+    return bool(pa.types.is_floating(kind) or pa.types.is_integer(kind))
 
 
 def from_cells(cells: Cells) -> Column:
     """Numbers and booleans keep their type, as far as missing values allow; the rest is text."""
     if pa.types.is_boolean(cells.type) and not cells.null_count:
         return to_mask(cells)
-    if not is_numeric(cells):
+    if not is_numeric(cells.type):
         texts: list[str | None] = as_text(cells).to_pylist()
         return texts
     if cells.null_count and pa.types.is_integer(cells.type):

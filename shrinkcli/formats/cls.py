@@ -32,16 +32,22 @@ def _classes(name: str, lines: list[str], log: Log) -> list[str]:
             f"it has {len(names)} class names and {len(labels)} labels of {len(used)} kinds. "
             "Make them agree."
         )
-    if not all_named:
-        meaning = _meaning(name, used, names, log)
-        labels = [meaning[label] for label in labels]
-    return labels
+    meaning = _meaning(name, used, names, log)
+    return [meaning[label] for label in labels]
 
 
 def _meaning(name: str, used: list[str], names: list[str], log: Log) -> dict[str, str]:
-    folded = {known.casefold(): known for known in names}
-    if sorted(label.casefold() for label in used) == sorted(folded):
-        return {label: folded[label.casefold()] for label in used}
+    for spell in (str, str.casefold):
+        known = {spell(other): other for other in names}
+        if len({spell(label) for label in used} & set(known)) == len(used):
+            meaning = {label: known[spell(label)] for label in used}
+            if list(meaning.values()) != names[: len(used)]:
+                log.warn(
+                    f"{name}: the labels are matched to the classes by name. GSEA goes by first "
+                    f"appearance, and would pair {listing(used)} with {listing(names)}. If that "
+                    "was meant, change the labels; if not, put line 2 in their order."
+                )
+            return meaning
     meaning = dict(zip(used, names, strict=True))
     if any(label in names and label != known for label, known in meaning.items()):
         raise DataError(
@@ -64,7 +70,7 @@ def _profiles(name: str, lines: list[str]) -> dict[str, list[str]]:
     if not lines or len(lines) % 2 or not all(line.startswith("#") for line in lines[::2]):
         raise DataError(f"{name}: after #numeric, a CLS file has pairs of lines: #name and values.")
     pairs = zip(lines[::2], lines[1::2], strict=True)
-    profiles = {title[1:].strip(): values.split() for title, values in pairs}
+    profiles = {title[1:].strip(" \t,;"): _words(values, ";") for title, values in pairs}
     if len(set(map(len, profiles.values()))) > 1:
         raise DataError(f"{name}: its profiles differ in length. Each needs a value per sample.")
     return profiles

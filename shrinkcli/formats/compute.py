@@ -43,6 +43,10 @@ def is_in(cells: Cells, choices: Cells) -> Cells:
     return _compute.call_function("is_in", [cells], _compute.SetLookupOptions(choices))
 
 
+def index_in(cells: Cells, choices: Cells) -> Cells:
+    return _compute.call_function("index_in", [cells], _compute.SetLookupOptions(choices))
+
+
 def trim(cells: Cells) -> Cells:
     return call("utf8_trim_whitespace", cells)
 

@@ -17,7 +17,6 @@ MARKS = {
 }
 OTHER_FORMATS = {
     b"\x28\xb5\x2f\xfd": "Zstandard",
-    b"\x89HDF": "HDF5",
     b"ARROW1": "Arrow or Feather",
     b"%PDF": "PDF",
     b"RDX": "R data",
@@ -71,7 +70,7 @@ def _refuse_binary(name: str, data: bytes) -> None:
         kind = next((f" ({k})" for key, k in OTHER_FORMATS.items() if data.startswith(key)), "")
         raise DataError(
             f"{name} is a binary file{kind}, not a table that shrinkcli reads. "
-            "Give delimited text, Parquet or Excel."
+            "Give delimited text, Parquet, Excel or AnnData."
         )
 
 

@@ -5,30 +5,26 @@ from __future__ import annotations
 import csv
 import datetime
 import io
-import re
-import zipfile
-import zlib
 from dataclasses import replace
 from typing import Any
 
-from shrinkcli.errors import DataError
-from shrinkcli.formats import limits
-from shrinkcli.formats.source import File
-from shrinkcli.log import Log, listing
+from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-_DIMENSION = re.compile(rb'<(?:\w+:)?dimension ref="\w+:([A-Z]{1,3})(\d{1,9})"')
+from shrinkcli.errors import DataError
+from shrinkcli.formats.source import File
+from shrinkcli.formats.workbook_size import oversized_worksheets
+from shrinkcli.log import listing
 
 
 def read(file: File) -> File:
     """One worksheet, as the text that it would be saved as."""
-    from python_calamine import CalamineWorkbook
-
-    name, data, request = file.name, file.data, file.request
-    if data.startswith(b"PK"):
-        _check_archive(name, data)
+    name = file.name
+    oversized = oversized_worksheets(name, file.data) if file.data.startswith(b"PK") else {}
     try:
-        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        title = _choose(name, book, request.part, request.beside, file.log)
+        book = CalamineWorkbook.from_filelike(io.BytesIO(file.data))
+        title = _choose(file, book, oversized)
+        if title in oversized:
+            raise DataError(f"{name}: worksheet {title!r} {oversized[title]}")
         cells = book.get_sheet_by_name(title).to_python(skip_empty_area=False)
     except (DataError, KeyboardInterrupt, SystemExit, MemoryError):
         raise
@@ -37,33 +33,48 @@ def read(file: File) -> File:
             f"{name} is a damaged or encrypted workbook, or another binary file ({error}). "
             "Save it again as .xlsx or as text."
         ) from error
-    rows = [[_text(cell) for cell in row] for row in cells]
-    starts = [next(i for i, cell in enumerate(row) if cell) for row in rows if any(row)]
+    rows = [
+        [repr(cell).removesuffix(".0") if type(cell) is float else _text(cell) for cell in row]
+        for row in cells
+    ]
+    starts = [row.index(next(filter(None, row))) for row in rows if any(row)]
     if not starts:
         raise DataError(f"{name}: worksheet {title!r} is empty. Choose another with --sheet.")
     if len(book.sheet_names) > 1:
         file.log.info(f"{name}: read worksheet {title!r}.")
     text, margin = io.StringIO(), min(starts)
-    csv.writer(text, delimiter="\t").writerows(row[margin:] for row in rows)
-    request = replace(request, exact_text=True)
+    for row in rows:
+        line = "\t".join(row[margin:])
+        if '"' in line or "\n" in line or "\r" in line or line.count("\t") >= len(row) - margin:
+            csv.writer(text, delimiter="\t").writerow(row[margin:])
+        else:  # several times faster
+            text.write(line + "\r\n")
+    request = replace(file.request, exact_text=True, part=None)
     return replace(file, data=text.getvalue().encode(), request=request, delimiter="\t")
 
 
-def _choose(name: str, book: Any, sheet: str | None, beside: str | None, log: Log) -> str:
+def _choose(file: File, book: Any, oversized: dict[str, str]) -> str:
     titles: list[str] = book.sheet_names
-    if sheet is not None and beside is None:
-        if sheet not in titles:
-            raise DataError(f"{name} has no worksheet {sheet!r}; --sheet takes {listing(titles)}.")
-        return sheet
+    if (asked := file.asked_part(titles, "worksheet")) is not None:
+        return titles[asked]
+    titles = [
+        sheet.name
+        for sheet in book.sheets_metadata
+        if sheet.visible == SheetVisibleEnum.Visible and sheet.typ == SheetTypeEnum.WorkSheet
+    ] or titles
     if len(titles) == 1:
         return titles[0]
-    tables = [title for title in titles if _holds_table(book.get_sheet_by_name(title))] or titles
-    if beside:
-        tables = [title for title in tables if title != sheet] or tables
+    tables = [t for t in titles if t in oversized or _holds_table(book.get_sheet_by_name(t))]
+    tables = tables or titles
+    if beside := file.request.beside:
+        main = (file.request.part or "").casefold()
+        tables = [title for title in tables if title.casefold() != main] or tables
         tables = [title for title in tables if beside in title.casefold()] or tables
     if len(tables) > 1:
         remedy = f"Put {beside!r} in the name of another" if beside else "--sheet chooses another"
-        log.warn(f"{name} has the worksheets {listing(tables, 20)}; the first is read. {remedy}.")
+        file.log.warn(
+            f"{file.name} has the worksheets {listing(tables, 20)}; the first is read. {remedy}."
+        )
     return tables[0]
 
 
@@ -71,43 +82,9 @@ def _holds_table(worksheet: Any) -> bool:
     return bool(worksheet.height > 1 and worksheet.width > 1)
 
 
-def _check_archive(name: str, data: bytes) -> None:
-    """Calamine holds a whole worksheet, and ends the process if that does not fit."""
-    try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            parts = archive.namelist()
-            size = sum(part.file_size for part in archive.infolist())
-            cells = 0
-            for part in (part for part in parts if part.startswith("xl/worksheets/sheet")):
-                with archive.open(part) as stream:
-                    cells = max(cells, _declared_cells(stream.read(4096)))
-    except (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError) as error:
-        raise DataError(
-            f"{name} is a truncated or corrupt workbook or zip file. Download or save it again."
-        ) from error
-    if not any(part.startswith("xl/") or part == "content.xml" for part in parts):
-        raise DataError(f"{name} is a zip archive of {listing(parts)}. Unzip it first.")
-    if size > limits.MAX_WORKBOOK_BYTES or cells > limits.MAX_WORKBOOK_CELLS:
-        raise DataError(
-            f"{name} is past the limit for workbooks, {limits.MAX_WORKBOOK_CELLS:,} cells and "
-            f"{limits.MAX_WORKBOOK_BYTES:,} bytes decompressed. Save it as text or Parquet."
-        )
-
-
-def _declared_cells(start: bytes) -> int:
-    found = _DIMENSION.search(start)
-    if found is None:
-        return 0
-    columns = sum((letter - ord("A") + 1) * 26**i for i, letter in enumerate(found[1][::-1]))
-    return int(columns * int(found[2]))
-
-
 def _text(cell: object) -> str:
-    """What the cell would be in a text file, at full precision."""
     if isinstance(cell, bool):
         return str(cell).upper()
-    if isinstance(cell, float):
-        return repr(cell).removesuffix(".0")
     if isinstance(cell, datetime.datetime) and cell.time() == datetime.time():
         return str(cell.date())
     return str(cell).strip()

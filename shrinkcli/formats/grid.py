@@ -12,7 +12,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from shrinkcli.formats import compute, text_guard
-from shrinkcli.formats.arrow import as_text, from_cells, text_cells, to_cells, to_mask
+from shrinkcli.formats.arrow import as_text, from_cells, is_numeric, text_cells, to_cells, to_mask
 from shrinkcli.formats.compute import Cells
 from shrinkcli.tables import Bools, Column, Ints
 
@@ -34,6 +34,7 @@ class Grid:
     has_row_numbers: bool = False  # a DataFrame's default index
     by_position: bool = False  # nothing names the rows, which stand for another file's columns
     value_columns: Sequence[int] | None = None  # where the format says which they are
+    missing: tuple[str, ...] = ()  # numbers or words that mark a missing value here
     annotations: Annotations = field(default_factory=dict)  # of the columns: a cell for each
 
     @classmethod
@@ -84,6 +85,10 @@ class Grid:
         annotations = {**self.annotations, **dict(zip(distinct(titles), rows, strict=False))}
         return replace(self.take(np.arange(top.rows, self.rows)), annotations=annotations)
 
+    def is_numeric(self, column: int) -> bool:
+        """Whether the format itself says so."""
+        return self.types is not None and is_numeric(self.types[column])
+
     def text_cells(self, column: int) -> Cells:
         cells = as_text(self.cells(column))
         if self.types is None:
@@ -101,10 +106,21 @@ class Grid:
         return from_cells(self.cells(column) if self.types else self.text_cells(column))
 
     def cell(self, row: int, column: int) -> str:
-        return str(as_text(self.cells(column).slice(row, 1))[0].as_py()).strip()
+        text: str | None = as_text(self.cells(column).slice(row, 1))[0].as_py()
+        return "NA" if text is None else text.strip()
 
     def matches(self, column: int, pattern: str) -> Bools:
         return to_mask(compute.matches(self.text_cells(column), pattern))
+
+    def codes(self, column: int) -> Ints:
+        """Equal for equal cells, and counting from 0 in order of first appearance."""
+        cells = self.text_cells(column)
+        codes = compute.index_in(cells, compute.call("unique", cells))
+        return np.asarray(from_cells(codes), np.int64)
+
+    def kinds(self, column: int) -> int:
+        """The number of different cells."""
+        return len(compute.call("unique", self.text_cells(column)))
 
     def label(self, column: int) -> str:
         return self.header[column] or f"column_{column + 1}"
@@ -120,6 +136,14 @@ class Grid:
 def key(name: str) -> str:
     """A name without case, spaces or punctuation."""
     return re.sub(r"[\W_]+", "", name.casefold())
+
+
+def called(names: Sequence[str], name: str) -> list[int]:
+    """Those of exactly this name, or else in any letter case, or else with any punctuation."""
+    for spell in (str.strip, str.casefold, key):
+        if found := [i for i, other in enumerate(names) if spell(other) == spell(name) != ""]:
+            return found
+    return []
 
 
 def distinct(names: Iterable[str]) -> list[str]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Collection, Sequence
 from enum import IntEnum
+from itertools import takewhile
 
 from shrinkcli.errors import DataError
 from shrinkcli.formats import compute
@@ -41,7 +42,10 @@ def find_header(rows: Sequence[Row], ids: Names) -> int:
     width = max(extents, key=lambda found: (extents[found], found))
     best = wide[0]
     if best and not _opens_header(rows[best], ids) and _header_is_above(rows, best, ids):
-        return best - 1
+        # Comments of the same width can describe the columns, between their names and the data.
+        comments = takewhile(lambda i: is_comment(rows[i]), range(best - 1, -1, -1))
+        named = (i for i in comments if extent(rows[i]) == width and key(rows[i][0]) in ids)
+        return next(named, best - 1)
     # A title with delimiters in it can pass for a header, but a better header follows it.
     for later in wide[1:]:
         row, below = rows[later], rows[later + 1 :]
@@ -54,6 +58,8 @@ def find_header(rows: Sequence[Row], ids: Names) -> int:
         opens_better = (
             _opens_header(row, ids) and not _opens_header(rows[best], ids) and bool(row[0])
         )
+        if ours == _Fit.FULL and _repeats(row) > _repeats(rows[best]):
+            break  # it describes the columns that the header names
         if fits_better or (opens_better and theirs >= max(ours, _Fit.SHORT)):
             best = later
     return best
@@ -74,6 +80,11 @@ def _fit(row: Row, width: int, fields: int, ids: Names) -> _Fit:
         return _Fit.SHORT
     is_full = names >= width and (names <= max(width, fields) or _opens_header(row, ids))
     return _Fit.FULL if is_full else _Fit.NONE
+
+
+def _repeats(row: Row) -> int:
+    names = list(filter(None, row))
+    return len(names) - len(set(names))
 
 
 def _numbers(row: Row) -> int:

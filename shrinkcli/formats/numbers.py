@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import re
+import shlex
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -15,7 +17,6 @@ from shrinkcli.formats import compute
 from shrinkcli.formats.arrow import (
     as_text,
     copy_numbers,
-    is_numeric,
     text_cells,
     text_scalar,
     to_mask,
@@ -37,7 +38,6 @@ _POINT_GROUPS = r"^[-+]?[1-9]\d{0,2}(\.\d{3})+"
 _SPACE = "[ \u00a0\u202f'’]"
 _SPACE_GROUPS = rf"^[-+]?[1-9]\d{{0,2}}({_SPACE}\d{{3}})+([.,]\d+)?$"
 _ANY_NUMBER = re.compile(rf"[-+−]?[.,]?\d[\d.,]*{_EXPONENT}")
-_MISSING_CELLS = text_cells(sorted(MISSING))
 _NULL = text_scalar(None)
 PROBED_ROWS = 1000
 ROWS_WORTH_THREADS = 5000
@@ -47,14 +47,22 @@ def looks_like_number(cell: str) -> bool:
     return _ANY_NUMBER.fullmatch(cell) is not None
 
 
+def is_missing(grid: Grid, cell: str) -> bool:
+    return cell.lower() in _missing_words(grid)
+
+
+def _missing_words(grid: Grid) -> frozenset[str]:
+    return MISSING | {word.strip().lower() for word in grid.missing}
+
+
 def holds_numbers(grid: Grid, column: int) -> bool:
     """Whether most values are numbers, so that one typo does not make a column an annotation."""
-    if grid.types and pa.types.is_floating(grid.types[column]):
+    if grid.is_numeric(column):
         return True
     cells = grid.cells(column)
-    if is_numeric(cells) or _parsed(cells.slice(0, PROBED_ROWS)) is not None:
+    if _parsed(cells.slice(0, PROBED_ROWS)) is not None:
         return True
-    present = compute.call("drop_null", _tidy(as_text(cells))).slice(0, PROBED_ROWS)
+    present = compute.call("drop_null", _tidy(grid, cells)).slice(0, PROBED_ROWS)
     numbers = compute.count(compute.matches(present, f"^{_ANY_NUMBER.pattern}$"))
     return 2 * numbers >= len(present)
 
@@ -79,17 +87,24 @@ def read_numbers(grid: Grid, columns: Sequence[int], log: Log) -> NDArray[np.flo
         marks = _marks(grid, columns, unusual, log)
         for position, cells in unusual.items():
             copy_numbers(_localised(grid, columns[position], cells, marks), values[:, position])
+    markers = []
+    for word in grid.missing:
+        with suppress(ValueError), np.errstate(over="ignore"):
+            markers.append(values.dtype.type(float(word)))
     for vector in values.T:
-        vector[np.isinf(vector)] = np.nan
+        gaps = np.isinf(vector)
+        for marker in markers:
+            gaps |= vector == marker
+        vector[gaps] = np.nan
     return values
 
 
 def _fill(grid: Grid, column: int, out: NDArray[np.floating[Any]]) -> Cells | None:
     """Copy plain numbers to `out`, or else return the column's text for a closer look."""
     cells = grid.cells(column)
-    numbers = cells if is_numeric(cells) else _parsed(cells)
+    numbers = cells if grid.is_numeric(column) else _parsed(cells)
     if numbers is None:
-        cells = _tidy(as_text(cells))
+        cells = _tidy(grid, cells)
         numbers = _parsed(cells)
     if numbers is None:
         return _without_typography(cells)
@@ -112,9 +127,11 @@ def _parsed(cells: Cells) -> Cells | None:
         return None
 
 
-def _tidy(cells: Cells) -> Cells:
-    cells = compute.trim(cells)
-    missing = compute.is_in(compute.call("ascii_lower", cells), _MISSING_CELLS)
+def _tidy(grid: Grid, cells: Cells) -> Cells:
+    """Trimmed text, with nulls for the words that mean missing."""
+    cells = compute.trim(as_text(cells))
+    words = text_cells(list(_missing_words(grid)))
+    missing = compute.is_in(compute.call("utf8_lower", cells), words)
     return compute.call("if_else", missing, _NULL, cells)
 
 
@@ -159,7 +176,7 @@ def _marks(grid: Grid, columns: Sequence[int], unusual: dict[int, Cells], log: L
     for position, column in enumerate(columns):
         if grid.types and not pa.types.is_string(grid.types[column]):
             continue
-        cells = unusual[position] if position in unusual else _tidy(grid.cells(column))
+        cells = unusual[position] if position in unusual else _tidy(grid, grid.cells(column))
         grouped = _POINT_GROUPS + r"(,\d+)?$" if marks == ",." else None
         if (row := _first_row(cells, r"^[-+]?\d*\.\d", grouped)) is not None:
             where = doubtful or first(",")
@@ -195,9 +212,10 @@ def _localised(grid: Grid, column: int, cells: Cells, marks: str) -> Cells:
         numbers = _parsed(compute.replace(cells, r"^\+([\d.])", r"\1"))
     if numbers is None:
         row = _first_row(cells, "", unless=PLAIN) or 0
+        cell = grid.cell(row, column)[:80]
         raise DataError(
-            f"{grid.place(row, column)}: {grid.cell(row, column)[:80]!r} is not a number. "
-            "Correct it, or write NA if it is missing."
+            f"{grid.place(row, column)}: {cell!r} is not a number. Correct it or, if it marks a "
+            f"missing value, add --missing {shlex.quote(cell)}"
         )
     return numbers
 

@@ -18,7 +18,7 @@ from shrinkcli.formats.grid import Grid
 from shrinkcli.formats.source import File, Request, Source, load
 from shrinkcli.log import Log
 
-END_BYTES = 4096
+END_BYTES = 1 << 16
 
 
 @dataclass(frozen=True)
@@ -26,20 +26,34 @@ class Format:
     module: str
     magic: tuple[bytes, ...] = ()  # how a binary format starts
     in_parts: bool = False  # its reader opens a file on disk itself
-    signature: bytes = b""  # a pattern to search for in the two ends of a text
+    start: bytes = b""  # a pattern for how a text format starts
+    markers: tuple[bytes, ...] = ()  # what it has near either end, however it starts
 
 
 FORMATS = [
     Format("shrinkcli.formats.parquet", magic=(b"PAR1",), in_parts=True),
     Format("shrinkcli.formats.excel", magic=(b"PK\x03\x04", b"\xd0\xcf\x11\xe0")),
+    Format("shrinkcli.formats.h5ad", magic=(b"\x89HDF\r\n\x1a\n",), in_parts=True),
     Format(
         "shrinkcli.formats.cls",
-        signature=rb'\A\s*(#numeric\b|\d{1,9}[ \t,;]+\d{1,9}[ \t,;]+1[ \t,;]*[\r\n]\s*"?#)',
+        start=rb'\s*(#\s*(?i:numeric)|\d+[ \t,;]+\d+[ \t,;]+1)[ \t,;]*[\r\n]\s*"?#',
     ),
-    Format("shrinkcli.formats.gct", signature=rb'\A"?#1\.[23]"?[ \t,;]*[\r\n]+[\d" \t,;]+[\r\n]'),
+    Format("shrinkcli.formats.gct", start=rb'"?#1\.[23]"?[ \t,;]*[\r\n]+[\d" \t,;]+[\r\n]'),
+    Format("shrinkcli.formats.soft", start=rb'\s*"?\^[A-Z]+ = ', markers=(b"!dataset_table_end",)),
     Format(
         "shrinkcli.formats.series_matrix",
-        signature=rb'\A\s*"?!(Series_|Sample_|series_matrix_table_begin)',
+        start=rb'\s*"?!(Series|Sample)_',
+        markers=(b"!series_matrix_table_",),
+    ),
+    Format("shrinkcli.formats.perseus", markers=(b"\n#!{", b"\r#!{", b'\n"#!{')),
+    Format(
+        "shrinkcli.formats.sections",
+        start=rb'([^\t,;\r\n]*[\t,;]*[\r\n]){0,30}"?\[[^\]\r\n]{1,100}\]"?[ \t,;]*[\r\n]',
+    ),
+    Format(
+        "shrinkcli.formats.yaml_list",
+        start=rb'(#[^\r\n]*[\r\n]|---|\s)*(\{\s*)?("?\w+"?:(\s|#[^\r\n]*[\r\n])*)?'
+        rb'(-\s+\{?|\[\s*\{)\s*"?\w+"?:\s',
     ),
 ]
 
@@ -68,7 +82,7 @@ def _read(file: File) -> Grid:
 def _read_text(file: File, formats: list[Format]) -> Grid:
     ends = file.data[:END_BYTES] + file.data[max(END_BYTES, len(file.data) - END_BYTES) :]
     for form in formats:
-        if form.signature and re.search(form.signature, ends):
+        if (form.start and re.match(form.start, ends)) or any(m in ends for m in form.markers):
             return _read_as(form, file)
     return delimited.read(file)
 

@@ -8,40 +8,50 @@ from dataclasses import replace
 from shrinkcli.errors import DataError
 from shrinkcli.formats.delimited import read_table
 from shrinkcli.formats.dialect import find_layout, lines_of, records
-from shrinkcli.formats.grid import Grid, distinct
+from shrinkcli.formats.grid import Grid, distinct, key
 from shrinkcli.formats.source import File
 
 _BEGIN = re.compile(rb'!series_matrix_table_begin"?[^\r\n]*[\r\n]+')
+_HEADER = re.compile(rb'(?<![^\r\n])(?="?ID_REF\b)')
 _END = b"!series_matrix_table_end"
 _SAMPLE = "!Sample_"
 
 
 def read(file: File) -> Grid:
+    """People cut off the head, and the markers with it; only a download loses the end alone."""
     name, data = file.name, file.data
     begin, end = _BEGIN.search(data), data.rfind(_END)
-    if begin is None or end < begin.end():
+    header = begin or _HEADER.search(data)
+    start = header.end() if header else 0
+    if end < start and (begin or not header):
         raise DataError(
             f"{name} is a truncated GEO series matrix: {_END.decode()} is missing. "
             "Download it again."
         )
-    above = data[: begin.end()]
-    table = file.between(begin.end(), end - data.endswith(b'"', 0, end))
-    grid = read_table(table, header_is_first=True)
+    table = file.between(start, None if end < start else end - data.endswith(b'"', 0, end))
+    grid = read_table(table, header_is_first=header is not None)
     if not grid.rows:
         raise DataError(
             f"{name} is a GEO series matrix without values, as is usual for sequencing. "
             "Take the matrix from the series' supplementary files."
         )
-    start = re.search(rb'(?<![^\r\n])"?!Sample_', above)
-    lines = lines_of(above[start.start() :] if start else b"")
-    rows = [record.cells for record in records(lines, find_layout(table, True).delimiter)]
-    samples = grid.header[1:]
+    delimiter, samples = find_layout(table, header is not None).delimiter, grid.header[1:]
+    lines = re.split(r'[\r\n]+(?="?!)', data[:start].decode().strip("\r\n"))
+    rows = [_cells(line, delimiter, len(samples)) for line in lines if _SAMPLE in line[:9]]
     return replace(
         grid,
         index=0,
         value_columns=range(1, len(grid.header)),
-        annotations={k: [None, *v] for k, v in _annotations(name, rows, samples).items()},
+        annotations={k: [None, *row] for k, row in _annotations(name, rows, samples).items()},
     )
+
+
+def _cells(line: str, delimiter: str, samples: int) -> list[str]:
+    """GEO puts quotes around a field, but does not double those within it."""
+    cells = [cell.strip() for cell in line.split(delimiter)]
+    if len(cells) <= samples or any(cells[samples + 1 :]):  # a field holds the delimiter
+        return [cell.strip() for cell in next(records(lines_of(line.encode()), delimiter)).cells]
+    return [re.sub(r'(?s)^"(.*)"$', r"\1", cell).replace('""', '"').strip() for cell in cells]
 
 
 def _annotations(
@@ -49,14 +59,14 @@ def _annotations(
 ) -> dict[str, list[str | None]]:
     fields: list[tuple[str, list[str | None]]] = []
     traits: dict[str, list[str | None]] = {}
-    for label, *cells in (row for row in rows if row[0].startswith(_SAMPLE)):
-        field = label.strip().removeprefix(_SAMPLE)
-        if len(cells) < len(samples) or any(cell.strip() for cell in cells[len(samples) :]):
+    for label, *cells in rows:
+        field = label.removeprefix(_SAMPLE)
+        if len(cells) < len(samples) or any(cells[len(samples) :]):
             raise DataError(
-                f"{name}: {label} has {len(cells)} values for {len(samples)} samples. "
+                f"{name}: {label[:60]} has {len(cells)} values for {len(samples)} samples. "
                 "Download the file again."
             )
-        cells = [cell.strip() for cell in cells[: len(samples)]]
+        cells = cells[: len(samples)]
         if field == "geo_accession" and cells != samples and sorted(cells) == sorted(samples):
             raise DataError(
                 f"{name}: the table's columns are not in the order of the {_SAMPLE} lines. "
@@ -65,9 +75,16 @@ def _annotations(
         fields.append((field, list(cells)))
         if field.startswith("characteristics"):
             _add_traits(traits, cells, "_ch2" if field.endswith("_ch2") else "")
-    fields += traits.items()
-    names = distinct(field for field, _ in fields)
-    return dict(zip(names, (values for _, values in fields), strict=True))
+    # The submitter's `type` is what a user means; GEO's own gives way, and keeps its prefix.
+    # The trait also answers to `type.1`, its name in earlier releases.
+    claimed = set(map(key, traits))
+    hidden = [(f"Sample_{field}", row) for field, row in fields if key(field) in claimed]
+    hidden += [(f"{field}.1", traits[field]) for field, _ in fields if field in traits]
+    fields = [(field, row) for field, row in fields if key(field) not in claimed]
+    fields += [*traits.items(), *hidden]
+    return dict(
+        zip(distinct(field for field, _ in fields), (row for _, row in fields), strict=True)
+    )
 
 
 def _add_traits(traits: dict[str, list[str | None]], cells: list[str], channel: str) -> None:

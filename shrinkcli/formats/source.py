@@ -7,7 +7,7 @@ import io
 import os
 import sys
 import zlib
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
@@ -15,7 +15,8 @@ from typing import IO, TYPE_CHECKING, Any, TypeAlias, Union
 
 from shrinkcli.errors import DataError
 from shrinkcli.formats import limits
-from shrinkcli.log import InputFile, Log
+from shrinkcli.formats.grid import called
+from shrinkcli.log import InputFile, Log, listing, suggestion
 
 if TYPE_CHECKING:
     import pandas
@@ -49,6 +50,19 @@ class File:
     path: str | None = None  # of a file that is read in parts
     lines_above: int = 0  # of text within a larger file
     delimiter: str | None = None  # where it is known
+
+    def asked_part(self, titles: Sequence[str], noun: str) -> int | None:
+        """Which of the file's parts was asked for, if any was."""
+        part = self.request.part
+        if part is None or self.request.beside:
+            return None
+        found = called(titles, part)
+        if len(found) != 1:
+            raise DataError(
+                f"{self.name} has no {noun} {part!r}.{suggestion(part, titles)} "
+                f"--sheet takes {listing(titles, 20)}."
+            )
+        return found[0]
 
     def between(self, start: int, stop: int | None = None) -> File:
         lines = self.data.count(b"\n", 0, start) or self.data.count(b"\r", 0, start)

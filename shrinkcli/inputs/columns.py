@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 from shrinkcli.errors import DataError
-from shrinkcli.formats.grid import Grid, distinct, key
+from shrinkcli.formats.grid import Grid, called, distinct
 from shrinkcli.formats.registry import read_grid
 from shrinkcli.formats.source import Request, Source
 from shrinkcli.inputs.spellings import ID_NAMES, is_reserved
@@ -16,20 +17,13 @@ from shrinkcli.tables import Columns
 
 def open_grid(source: Source, reading: Reading, log: Log, beside: str | None = None) -> Grid:
     """`beside` marks a side file that --sheet is not meant for: "sample" or "contrast"."""
-    return read_grid(source, Request(ID_NAMES, reading.sheet, beside, reading.exact_text), log)
+    grid = read_grid(source, Request(ID_NAMES, reading.sheet, beside, reading.exact_text), log)
+    return replace(grid, missing=(*grid.missing, *reading.missing))
 
 
 def refuse_labels(grid: Grid) -> None:
     if grid.by_position:
         raise DataError(f"{grid.name} is a CLS file. Give it as --samples, beside its matrix.")
-
-
-def called(names: Sequence[str], name: str) -> list[int]:
-    """Those of exactly this name, or else in any letter case, or else with any punctuation."""
-    for spell in (str.strip, str.casefold, key):
-        if found := [i for i, other in enumerate(names) if spell(other) == spell(name) != ""]:
-            return found
-    return []
 
 
 def column_named(source: str, header: Sequence[str], name: str, flag: str) -> int:

@@ -1,7 +1,8 @@
-"""The contrasts file of nf-core/differentialabundance."""
+"""The contrasts file of nf-core/differentialabundance, as a table or as YAML."""
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from dataclasses import dataclass
 
@@ -9,15 +10,20 @@ from shrinkcli.errors import DataError
 from shrinkcli.formats.grid import Grid, key
 from shrinkcli.formats.source import Source
 from shrinkcli.inputs.columns import open_grid
-from shrinkcli.log import Log, counted, listing
+from shrinkcli.log import Log, counted, listing, suggestion
 from shrinkcli.settings import Reading
 
-REQUIRED = ("id", "variable", "reference", "target")
-OPTIONAL = ("blocking", "exclude_samples_col", "exclude_samples_values")
+COMPARISON = ("variable", "reference", "target")
+MODEL = ("formula", "make_contrasts_str")
+LISTS = ("blocking", "exclude_samples_col", "exclude_samples_values")
+FIELDS = {key(field): field for field in ("id", "comparison", *COMPARISON, *MODEL, *LISTS)}
+FIELDS[key("blocking_factors")] = "blocking"
 
 
 @dataclass(frozen=True)
 class ContrastRow:
+    """Two levels of a variable or else, with those three empty, a formula and its contrast."""
+
     id: str
     variable: str
     reference: str
@@ -25,56 +31,68 @@ class ContrastRow:
     blocking: tuple[str, ...]
     exclude_column: str | None
     exclude_values: tuple[str, ...]
+    formula: str | None = None
+    contrast_string: str | None = None  # nf-core's make_contrasts_str
 
 
 def read_contrasts(source: Source, reading: Reading, log: Log) -> list[ContrastRow]:
     grid = open_grid(source, reading, log, beside="contrast")
     columns = _columns(grid, log)
-    text = {field: [cell.strip() for cell in grid.text(at)] for field, at in columns.items()}
+    text = {field: grid.text(at) for field, at in columns.items()}
     contrasts = []
     for row in range(grid.rows):
-        cells = {field: values[row] for field, values in text.items()}
-        for field in REQUIRED:
-            if cells[field] in ("", "NA"):
-                raise DataError(f"{grid.place(row, columns[field])} is empty. Fill it in.")
-        blocking, excluding, excluded = (_items(cells.get(field, "")) for field in OPTIONAL)
-        if len(excluding) != bool(excluded):
-            raise DataError(
-                f"{grid.name}, contrast {cells['id']!r}: to exclude samples, give one column in "
-                "exclude_samples_col and its values in exclude_samples_values."
-            )
-        contrasts.append(
-            ContrastRow(
-                cells["id"],
-                cells["variable"],
-                cells["reference"],
-                cells["target"],
-                blocking,
-                excluding[0] if excluding else None,
-                excluded,
-            )
-        )
+        cells = {field: text[field][row].strip() for field in text}
+        given = {field: cell for field, cell in cells.items() if cell not in ("", "NA")}
+        if given.keys() & MODEL:
+            needed: tuple[str, ...] = MODEL
+        else:
+            needed = ("comparison",) if "comparison" in columns else COMPARISON
+        for field in ("id", *needed):
+            if field not in given:
+                where = grid.place(row, columns.get(field, 0))
+                problem = "is empty" if field in columns else f"has no {field}"
+                raise DataError(f"{where} {problem}. Fill it in.")
+        contrasts.append(_contrast(f"{grid.name}, contrast {given['id']!r}", given))
     if repeated := [name for name, times in Counter(text["id"]).items() if times > 1]:
         raise DataError(f"{grid.name} has repeated ids, {listing(repeated)}. Give each its own.")
     log.info(f"Read {counted(len(contrasts), 'contrast')} from {grid.name}.")
     return contrasts
 
 
-def _columns(grid: Grid, log: Log) -> dict[str, int]:
-    fields = {key(field): field for field in REQUIRED + OPTIONAL}
-    found = [fields.get(key(name)) for name in grid.header]
-    if wrong := [f for f in fields.values() if not (f in REQUIRED) <= found.count(f) <= 1]:
+def _contrast(where: str, given: dict[str, str]) -> ContrastRow:
+    if "formula" in given and (extra := given.keys() & {"comparison", "blocking", *COMPARISON}):
+        raise DataError(f"{where}: a formula is the whole design. Remove {listing(sorted(extra))}.")
+    levels = [given.get(field, "") for field in COMPARISON]
+    if "comparison" in given:
+        levels = [item.strip() for item in given["comparison"].split("\n")]
+        if len(levels) != 3 or not all(levels):
+            raise DataError(f"{where}: write the comparison as [variable, reference, target].")
+    blocking, excluding, excluded = (_items(given.get(field, "")) for field in LISTS)
+    if len(excluding) != bool(excluded):
         raise DataError(
-            f"{grid.name} needs exactly one column each of {listing(wrong)}; it has "
-            f"{listing(grid.header, 12)}. A contrasts file starts {','.join(REQUIRED)}."
+            f"{where}: to exclude samples, give one column in exclude_samples_col and its values "
+            "in exclude_samples_values."
         )
-    if unused := [
-        name for name, field in zip(grid.header, found, strict=True) if name and not field
-    ]:
-        log.warn(f"{grid.name}: these columns have no effect: {listing(unused)}.")
+    variable, reference, target = levels
+    column, model = next(iter(excluding), None), map(given.get, MODEL)
+    return ContrastRow(given["id"], variable, reference, target, blocking, column, excluded, *model)
+
+
+def _columns(grid: Grid, log: Log) -> dict[str, int]:
+    found = [FIELDS.get(key(name)) for name in grid.header]
+    needed = ("id",) if {"comparison", "formula"} & set(found) else ("id", *COMPARISON)
+    fields = dict.fromkeys(FIELDS.values())
+    if wrong := [f for f in fields if not (f in needed) <= found.count(f) <= 1]:
+        raise DataError(
+            f"{grid.name} needs exactly one each of {listing(wrong)}; it has "
+            f"{listing(grid.header, 12)}. A contrasts table starts id,variable,reference,target; "
+            "an entry in YAML has an id, and a comparison or a formula."
+        )
+    if unused := [name for name, f in zip(grid.header, found, strict=True) if name and not f]:
+        hint = suggestion(unused[0], [*fields, "blocking_factors"])
+        log.warn(f"{grid.name}: these columns have no effect: {listing(unused)}.{hint}")
     return {field: column for column, field in enumerate(found) if field}
 
 
 def _items(cell: str) -> tuple[str, ...]:
-    items = () if cell == "NA" else (item.strip() for item in cell.split(";"))
-    return tuple(dict.fromkeys(item for item in items if item))
+    return tuple(dict.fromkeys(filter(None, map(str.strip, re.split("[;\n]", cell)))))

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
+from math import prod
 
 import numpy as np
 
 from shrinkcli.errors import DataError, UsageError
-from shrinkcli.formats.grid import Grid, key
+from shrinkcli.formats.grid import Grid, called, key
 from shrinkcli.formats.numbers import count_missing, holds_numbers, read_numbers
 from shrinkcli.formats.source import Source
-from shrinkcli.inputs import moderated, spellings
+from shrinkcli.inputs import moderated, reported, spellings
 from shrinkcli.inputs.columns import carry, open_grid, refuse_labels
 from shrinkcli.inputs.identifiers import (
     id_column,
@@ -19,14 +22,16 @@ from shrinkcli.inputs.identifiers import (
     read_ids,
     warn_about_ids,
 )
-from shrinkcli.inputs.moments import one_group, two_groups
+from shrinkcli.inputs.moments import Moments, one_group, two_groups
 from shrinkcli.inputs.roles import SPREADS, Roles
+from shrinkcli.inputs.scale import looks_unlogged
+from shrinkcli.inputs.side_by_side import find_groups
 from shrinkcli.log import Log, counted, listing
 from shrinkcli.settings import Reading
 from shrinkcli.tables import LARGEST_VALUE, Columns, Floats, GeneTable
 
 TEXT_ROLES = ("gene", "contrast", "study")
-SIGNED_ROLES = ("mean", "mean_1", "mean_2", "average")
+SIGNED_ROLES = ("mean", "mean_1", "mean_2", "average", "t", "lower", "upper")
 
 
 def read_gene_table(
@@ -45,19 +50,32 @@ def read_gene_table(
     refuse_labels(grid)
     if is_reference:
         reading = _for_reference(grid, reading, log)
+    elif reading.logit:
+        raise UsageError("--logit is for a matrix, which also needs --samples and --group.")
     roles = Roles(grid, reading, log)
-    _check_unmoderated(roles, log)
+    find_groups(roles)
     side_by_side = _is_side_by_side(roles)
-    if side_by_side:
-        _claim_two_groups(roles, reading)
-    else:
-        _claim_one_group(roles, reading, for_meta)
+    is_reported = for_meta and not side_by_side and reported.claim_reported(roles)
+    if not is_reported:
+        _check_unmoderated(roles, log)
+        if side_by_side:
+            _claim_two_groups(roles, reading)
+        else:
+            _claim_one_group(roles, reading, for_meta)
     for role in ("average", "contrast", *(("study", "shrunk_variance") if for_meta else ())):
         roles.claim(role)
     genes = _genes(roles, for_meta)
     numbers, missing = _numbers(roles, reading, log)
-    moments = two_groups(numbers, reading.unequal_variances) if side_by_side else one_group(numbers)
-    if reading.df is not None:
+    make: Callable[..., GeneTable] = GeneTable
+    if is_reported:
+        error, origin = reported.standard_error(roles, numbers, reading.df, log)
+        moments = Moments(numbers["mean"], error**2, None, None)
+        make = partial(reported.ReportedTable, variance_source=origin)
+    elif side_by_side:
+        moments = two_groups(numbers, reading.unequal_variances)
+    else:
+        moments = one_group(numbers)
+    if reading.df is not None and not is_reported:
         moments = replace(moments, df=np.full(grid.rows, float(reading.df)), groups=None)
     contrast, study = (
         grid.text(roles.used[r]) if r in roles.used else None for r in TEXT_ROLES[1:]
@@ -67,11 +85,14 @@ def read_gene_table(
     detail = "; ".join(filter(None, details))
     size = counted(grid.rows, "row" if for_meta or contrast else "gene")
     log.info(f"Read {size} from {grid.name}{f' ({detail})' if detail else ''}.")
-    _say_reading(roles, reading, log, for_meta)
+    if not is_reported:
+        _say_reading(roles, reading, log, for_meta)
+    if not for_meta and reading.log2 is None:
+        _warn_if_unlogged(grid.name, numbers, log)
     ids = roles.used.get("gene")
     if genes is not None:
         warn_about_ids(grid, ids, genes, log, within=contrast, repeats=not for_meta)
-    return GeneTable(
+    return make(
         grid.name,
         genes,
         moments.mean,
@@ -91,7 +112,7 @@ def read_gene_table(
 
 
 def _for_reference(grid: Grid, reading: Reading, log: Log) -> Reading:
-    named = {role: name for role, name in reading.column.items() if name in grid.header}
+    named = {role: name for role, name in reading.column.items() if called(grid.header, name)}
     roles = Roles(grid, Reading(column=named), log)
     if any(role in named or roles.candidates(role) for role in ("n", "df", "n_1")):
         reading = replace(reading, n=None, df=None)
@@ -168,7 +189,8 @@ def _absent(grid: Grid, role: str, remedy: str) -> DataError:
 
 
 def _no_variance(grid: Grid, for_meta: bool) -> DataError:
-    remedy = "Name it with --column variance=NAME, or se=NAME, or sd=NAME."
+    more = ", or t=NAME, or lower=NAME and upper=NAME" * for_meta
+    remedy = f"Name it with --column variance=NAME, or se=NAME, or sd=NAME{more}."
     last = range(max(len(grid.header) - 4, 0), len(grid.header))
     if grid.value_columns or sum(holds_numbers(grid, column) for column in last) >= 3:
         use = "run `shrinkcli summarize` on it first" if for_meta else "give --samples and --group"
@@ -183,22 +205,27 @@ def _genes(roles: Roles, for_meta: bool) -> list[str] | None:
         if column is None:
             return None
     elif column is None:
-        column = id_column(grid, roles.taken)
+        column = _id_column(roles)
     if column is not None:
         roles.used["gene"] = column
     return read_ids(grid, column)
+
+
+def _id_column(roles: Roles) -> int | None:
+    parts = (roles.used[role] for role in ("contrast", "study") if role in roles.used)
+    return id_column(roles.grid, roles.taken, prod(map(roles.grid.kinds, parts)))
 
 
 def _meta_gene_column(roles: Roles) -> int | None:
     """Beside `study`, authors and row numbers are common, and are no genes."""
     grid = roles.grid
     if "study" not in roles.used:
-        return id_column(grid, roles.taken)
+        return _id_column(roles)
     unnamed = {i for i, name in enumerate(grid.header) if not name}
     column = named_id_column(grid, {*roles.taken, *unnamed})
     if column is not None and key(grid.header[column]) not in ("id", "name"):
         return column
-    column = id_column(grid, roles.taken) if column is None else column
+    column = _id_column(roles) if column is None else column
     studies = grid.text(roles.used["study"])
     if column is None or len(set(studies)) == len(studies):
         return None
@@ -268,6 +295,15 @@ def _say_reading(roles: Roles, reading: Reading, log: Log, for_meta: bool) -> No
         log.info(
             f"{name!r} is read as the variance of the mean. "
             "If it is the variance among replicates, give their number with --n."
+        )
+
+
+def _warn_if_unlogged(name: str, numbers: dict[str, Floats], log: Log) -> None:
+    means = [abs(numbers[role]) for role in ("mean", "mean_1", "mean_2") if role in numbers]
+    if means and looks_unlogged(sizes := np.concatenate(means)):
+        log.warn(
+            f"{name} looks unlogged (means reach {np.nanmax(sizes):,.6g}). Summarise logged values, "
+            "or give the matrix with --log2. If the scale is right, --no-log2 silences this."
         )
 
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+import shlex
 from collections import Counter
 from collections.abc import Collection, Sequence
 
@@ -11,7 +13,7 @@ from shrinkcli.errors import DataError, UsageError
 from shrinkcli.formats.grid import Grid, key
 from shrinkcli.formats.numbers import PROBED_ROWS, holds_numbers
 from shrinkcli.inputs.columns import column_named
-from shrinkcli.inputs.spellings import DESCRIPTIVE, GENE
+from shrinkcli.inputs.spellings import DESCRIPTIVE, GENE, is_measure
 from shrinkcli.log import Log, counted, listing
 from shrinkcli.settings import Reading
 
@@ -22,7 +24,8 @@ DATE = (
 )
 SUMMARY_ROWS = ("total", "totals", "grandtotal", "sum", "mean", "average", "median")
 WHOLE_NUMBER = r"^\d+$"
-FRACTION = r"^[-+]?\d*[.,]\d+([eE][-+]?\d+)?$|^-\d+$"
+FRACTION = r"^[-+]?(\d*[.,]\d+([eE][-+]?\d+)?|\d[eE]-\d+)$|^-\d+$"
+_LIKE_AN_ID = re.compile("ids?$|entrez|gene|probe|protein|accession|transcript|cluster|locus")
 
 
 def gene_column(grid: Grid, reading: Reading, samples: Sequence[int]) -> int | None:
@@ -39,42 +42,97 @@ def named_id_column(grid: Grid, taken: Collection[int]) -> int | None:
     """The column that row names, an index or its own name mark as the IDs."""
     free = {key(name): i for i, name in reversed(list(enumerate(grid.header))) if i not in taken}
     spelled = [free[spelling] for spelling in GENE if spelling in free]
+    if 0 not in taken and grid.index == 0 and grid.value_columns:
+        return 0
     if 0 not in taken and not grid.header[0]:
         # R and pandas write row numbers when there are no row names.
         numbered = "gene" in free and grid.matches(0, WHOLE_NUMBER).all()
-        return spelled[0] if spelled and (numbered or _counts_rows(grid)) else 0
+        return spelled[0] if spelled and (numbered or counts_rows(grid)) else 0
     if 0 not in taken and grid.index == 0:
-        return 0 if grid.value_columns else free.get("gene", 0)
+        return free.get("gene", 0)
     return 0 if 0 in spelled and "gene" not in free else next(iter(spelled), None)
+
+
+def id_column(grid: Grid, taken: Collection[int], repeats: int = 1) -> int | None:
+    """A column named as IDs; else the first, unless another identifies the rows and it does not.
+
+    `repeats` is how often a gene may appear: once in each study and contrast.
+    """
+    named = named_id_column(grid, taken)
+    spelling = "" if named is None else key(grid.header[named])
+    if named == 0 and (spelling in GENE or grid.value_columns):
+        return 0
+    # A symbol or a name can yield to the first column, and so can a late serial number.
+    is_weak = spelling in DESCRIPTIVE or (spelling == "id" and named != 1)
+    if named and not (is_weak and grid.header[0]):
+        return named
+    is_text = 0 not in taken and not holds_numbers(grid, 0)
+    first = 0 if 0 in taken else _share(grid, 0, repeats)
+    if is_text and first >= 0.5:
+        return 0
+    other, share = _best_identifier(grid, {0, *taken}, repeats, named)
+    if 0 in taken or grid.matches(0, FRACTION).mean() > 0.5:
+        return other
+    if named and counts_rows(grid):
+        return named
+    if share < 0.5:
+        return 0
+    if _like_an_id(grid.header[0]) or is_text:
+        return other if 2 * first < share else 0
+    return other if first < 0.9 * share or is_measure(grid.header[0]) or numbers_rows(grid) else 0
+
+
+def _share(grid: Grid, column: int, repeats: int) -> float:
+    """1 for a column that tells all rows apart."""
+    return min(grid.kinds(column) * repeats / grid.rows, 1)
+
+
+def _like_an_id(name: str) -> bool:
+    return bool(_LIKE_AN_ID.search(key(name))) and not is_measure(name)
+
+
+def _best_identifier(
+    grid: Grid, taken: Collection[int], repeats: int, named: int | None = None
+) -> tuple[int | None, float]:
+    """The earliest of those that tell the most rows apart, if possible one with a fitting name."""
+    free = [i for i in range(len(grid.header)) if i not in taken]
+    texts = [i for i in free if not holds_numbers(grid, i)]
+    numbers = [i for i in free if re.search("id$|entrez", key(grid.header[i]))]
+    numbers = [i for i in numbers if grid.matches(i, WHOLE_NUMBER).all()]
+    shares = {i: _share(grid, i, repeats) for i in [*([named] if named else []), *texts, *numbers]}
+    fitting = [i for i in shares if i == named or _like_an_id(grid.header[i])]
+    fitting = [i for i in fitting if shares[i] >= 0.5]
+    columns = [i for i in fitting if i in texts] or fitting or list(shares)
+    best = max((shares[i] for i in columns), default=0)
+    return next(((i, shares[i]) for i in columns if shares[i] >= 0.9 * best), (None, 0))
+
+
+def counts_rows(grid: Grid) -> bool:
+    """Whether the first column is 1 to n, or 0 to n − 1. Sorting keeps a frame's row numbers."""
+    if not numbers_rows(grid) or grid.kinds(0) < grid.rows:
+        return False
+    numbers = list(map(int, grid.text(0)))
+    return min(numbers) <= 1 and max(numbers) - min(numbers) == grid.rows - 1
+
+
+def numbers_rows(grid: Grid) -> bool:
+    """Whether it could be the row numbers that filtering left. Databases' numbers run higher."""
+    digits = len(str(max(10 * grid.rows, 10_000)))
+    pattern = rf"^(0|[1-9]\d{{0,{digits - 1}}})$"
+    return bool(grid.head(1).matches(0, pattern).all() and grid.matches(0, pattern).all())
 
 
 def other_columns(grid: Grid, taken: Collection[int | None]) -> list[int]:
     """What is left, without the row numbers that R and pandas write."""
     others = [column for column in range(len(grid.header)) if column not in taken]
-    return others[1:] if 0 not in taken and not grid.header[0] and _counts_rows(grid) else others
+    return others[1:] if 0 not in taken and not grid.header[0] and counts_rows(grid) else others
 
 
-def id_column(grid: Grid, taken: Collection[int]) -> int | None:
-    named = named_id_column(grid, taken)
-    # A symbol or a name yields to the first column, and so does a late serial number.
-    spelling = key(grid.header[named]) if named and grid.header[0] else ""
-    yields = named is None or spelling in DESCRIPTIVE or (spelling == "id" and named > 1)
-    if not yields:
-        return named
-    if 0 not in taken and not _has_fractions(grid, 0) and not (named and _counts_rows(grid)):
-        return 0
-    return named or next((i for i in range(len(grid.header)) if _is_names(grid, i, taken)), None)
-
-
-def without_serial_numbers(grid: Grid, numeric: list[int]) -> list[int]:
-    """Among columns of fractions, large whole numbers are IDs, lengths or positions."""
-    whole: set[int] = set()
+def holds_whole_numbers(grid: Grid, column: int) -> bool:
     top = grid.head(PROBED_ROWS)
-    for column in numeric:
-        is_serial = top.matches(column, r"^\d{3,}$").any() or (column == 0 and _counts_rows(grid))
-        if is_serial and not top.matches(column, FRACTION).any():
-            whole.add(column)
-    return [i for i in numeric if i not in whole] if 2 * len(whole) <= len(numeric) else numeric
+    return not top.matches(column, r"[.,]\d*[1-9]|[eE]-").any() and bool(
+        top.matches(column, r"^[-+]?\d").any()
+    )
 
 
 def read_ids(grid: Grid, column: int | None) -> list[str]:
@@ -86,22 +144,6 @@ def read_ids(grid: Grid, column: int | None) -> list[str]:
         f"{grid.name} has no column of gene IDs among {listing(grid.header)}. "
         "Add one called 'gene', or name it with --column gene=NAME."
     )
-
-
-def _has_fractions(grid: Grid, column: int) -> bool:
-    return bool(grid.matches(column, FRACTION).mean() > 0.5)
-
-
-def _is_names(grid: Grid, column: int, taken: Collection[int]) -> bool:
-    return column < len(grid.header) and column not in taken and not holds_numbers(grid, column)
-
-
-def _counts_rows(grid: Grid) -> bool:
-    """In any order: sorting a data frame keeps its row numbers."""
-    if not grid.matches(0, WHOLE_NUMBER).all():
-        return False
-    first = set(grid.text(0))
-    return any(first == set(map(str, range(start, start + grid.rows))) for start in (0, 1))
 
 
 def warn_about_ids(
@@ -138,3 +180,10 @@ def warn_about_ids(
             f"{name} has IDs that look like dates ({listing(genes[row] for row in dates)}); Excel "
             "does this to names such as SEPT2. They are kept; restore them from the original file."
         )
+    if column == 0 and not grid.header[0] and genes[0].isdecimal() and not grid.value_columns:
+        other, share = _best_identifier(grid, {0}, 1)
+        if other and share > 0.9 and grid.header[other] and grid.matches(0, WHOLE_NUMBER).all():
+            log.warn(
+                f"The IDs of {name} are the numbers in its first column, which has no name. If "
+                f"those are row numbers, add --column {shlex.quote('gene=' + grid.header[other])}"
+            )

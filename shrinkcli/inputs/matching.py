@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import shlex
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from shrinkcli.errors import DataError
 from shrinkcli.formats.grid import Grid, key
-from shrinkcli.formats.numbers import looks_like_number
+from shrinkcli.formats.numbers import holds_numbers, looks_like_number
 from shrinkcli.inputs.columns import column_named
 from shrinkcli.inputs.names import PLACEHOLDER, Found, Targets, unwrap
 from shrinkcli.inputs.spellings import SAMPLE
@@ -76,9 +77,11 @@ class Matcher:
         """The column with most names found, if that is at least half of them."""
         most = max(map(len, found.values()), default=0)
         best = [column for column in found if len(found[column]) == most]
-        if not most or most < min(rows := len(self.sheet[best[0]]), max(rows / 2, 2)):
+        if most < min(2, len(self.sheet[best[0]]) if best else 1) or most < min(
+            size := len(set(self.sheet[best[0]])), max(size / 2, 2)
+        ):
             return None
-        best = [column for column in best if column not in self.design_columns] or best
+        best = [c for c in best if key(c) not in map(key, self.design_columns)] or best
         orders = {tuple(map(found[column].get, self.sheet[column])) for column in best}
         if len(orders) > 1:
             raise DataError(
@@ -99,12 +102,17 @@ class Matcher:
         if column is None:
             return None
         if len(families[column]) > 1:
-            prefix = self.reading.prefix or ""
-            choices = [prefix + pattern.removesuffix(PLACEHOLDER) for pattern in families[column]]
+            # From the names as they are in the file, so that the remedy works by itself.
+            pairs = zip(self.matrix.header, targets.names, strict=True)
+            whole = Targets([name if rest else "" for name, rest in pairs])
+            patterns = whole.families(self.sheet[column]) or families[column]
+            choices = [
+                p.removesuffix(PLACEHOLDER) if p.count(PLACEHOLDER) == 1 else p for p in patterns
+            ]
             raise DataError(
                 f"{self.matrix.name} has several families of columns for these samples: "
-                f"{listing(choices, 30)}. Choose one with --prefix, such as "
-                f"--prefix {_likeliest_family(choices)!r}."
+                f"{listing(choices, 30)}. Choose one, as in "
+                f"--prefix {shlex.quote(_likeliest_family(choices))}"
             )
         return self._settle(column, largest[column], targets.names)
 
@@ -137,11 +145,14 @@ class Matcher:
             )
         if len(found) < len(set(samples)):
             raise self._absent(where, samples, found, targets)
-        if repeated := [name for name, times in Counter(samples).items() if times > 1]:
-            raise DataError(
-                f"{where}: repeated sample names, {listing(repeated)}. Give each sample one row."
-                f" Not in the sheet: {listing(_unmatched(targets, found))}."
-            )
+        # Rows for a sample's runs differ in something. A copy is more likely a mistyped name.
+        copies = Counter(zip(samples, *self.sheet.values(), strict=True))
+        if repeated := [row[0] for row, times in copies.items() if times > 1]:
+            if self._has_spare_sample(targets, found, names_in):
+                raise DataError(
+                    f"{where}: repeated sample names, {listing(repeated)}. Give each sample one "
+                    f"row. Not in the sheet: {listing(_unmatched(targets, found))}."
+                )
         positions = [found[name] for name in samples]
         times = Counter(targets)
         if repeated := [targets[i] for i in positions if times[targets[i]] > 1]:
@@ -159,6 +170,10 @@ class Matcher:
             )
         return Match(column, positions, names_in)
 
+    def _has_spare_sample(self, targets: Sequence[str], found: Found, names_in: int | None) -> bool:
+        spare = set(range(len(targets))) - set(found.values())
+        return any(names_in is not None or (i and holds_numbers(self.matrix, i)) for i in spare)
+
     def _absent(
         self, where: str, samples: list[str], found: Found, targets: Sequence[str]
     ) -> DataError:
@@ -168,7 +183,8 @@ class Matcher:
         if not found:
             remedy = (
                 f"Its columns are {listing(self.matrix.header)}. Samples are matched by name: "
-                "correct the names, or see --sample-column and --prefix."
+                "correct the names, or see --sample-column and --prefix. For a table with a row "
+                "for each gene and sample, give --column sample=NAME."
             )
         return DataError(
             f"{where}: {counted(len(absent), 'sample')} not found in {self.matrix.name}: "
@@ -190,7 +206,9 @@ def _is_numbering(cells: list[str]) -> bool:
 
 
 def _likeliest_family(choices: list[str]) -> str:
-    return next((c for word in ("lfq", "intens") for c in choices if word in c.lower()), choices[0])
+    words = ("lfq", "avg_signal", "avg_beta", "intens", "quantity", "abundance", "signal", "count")
+    fitting = (c for word in words for c in sorted(choices, key=len) if word in c.lower())
+    return next(fitting, choices[0])
 
 
 def _unmatched(targets: Sequence[str], found: Found) -> list[str]:

@@ -55,7 +55,7 @@ class Targets:
     def families(self, samples: Sequence[str]) -> dict[str, Found]:
         """By pattern, such as "LFQ intensity {}", the wrappings of at least half the samples."""
         best: dict[str, Found] = {}
-        for spell, shape in ((str, str), (_dotted, str), (str, _loosely)):
+        for spell, shape in ((str, str), (_dotted, str), (str, _loose_start), (str, _loose)):
             families = self._families(samples, spell, shape)
             if any(len(found) == len(set(samples)) for found in families.values()):
                 return families
@@ -73,28 +73,37 @@ class Targets:
             starts = {start for start, _ in words}
             stops = {stop + extra for _, stop in words for extra in (0, 1)}
             stops = {s for s in stops if s <= len(target) and not target[s : s + 1].isalnum()}
+            places: dict[str, list[tuple[int, int]]] = defaultdict(list)
             for start in sorted(starts):
                 for stop in sorted(stops):
                     if (name := wanted.get(target[start:stop])) is not None:
-                        pattern = shape(target[:start] + PLACEHOLDER + target[stop:])
-                        hits[pattern].append((name, position))
+                        places[name].append((start, stop))
+            for name, spans in places.items():
+                # A path can hold the name twice, as its folder and as its file.
+                for chosen in [[span] for span in spans] + [spans] * (len(spans) > 1):
+                    cuts = [0, *(at for span in chosen for at in span), len(target)]
+                    around = (target[a:b] for a, b in zip(cuts[::2], cuts[1::2], strict=True))
+                    hits[shape(PLACEHOLDER.join(around))].append((name, position))
         least = max(len(set(samples)) / 2, 2)
-        return {
-            pattern: dict(pairs)
-            for pattern, pairs in hits.items()
-            if least <= len(pairs) and (shape is str or _one_to_one(pairs))
-        }
+        families: dict[str, Found] = {}
+        for pattern, pairs in sorted(hits.items(), key=lambda item: -len(item[1])):
+            if least <= len(pairs) and (shape is str or _one_to_one(pairs)):
+                if not any(dict(pairs).items() <= found.items() for found in families.values()):
+                    families[pattern] = dict(pairs)
+        return families
 
 
 def unwrap(names: Sequence[str], prefix: str) -> list[str]:
     """What is left of each name without --prefix; "" where it does not apply."""
-    before, _, after = prefix.partition(PLACEHOLDER)
-    return [
-        name[len(before) : len(name) - len(after)].strip().lstrip("_.:-")
-        if name.startswith(before) and name.endswith(after)
-        else ""
-        for name in names
-    ]
+    before, *after = (
+        re.escape(part).replace(r"\#", r"(?:#|\d+)").replace("…/", r".*[/\\]")
+        for part in (prefix + PLACEHOLDER * (PLACEHOLDER not in prefix)).split(PLACEHOLDER)
+    )
+    pattern = before + "(.*)" + r"(?:\1)".join(after)
+    for flags in (re.DOTALL, re.DOTALL | re.IGNORECASE):
+        if any(found := [re.fullmatch(pattern, name, flags) for name in names]):
+            break
+    return [match[1].strip().lstrip("_.:-") if match else "" for match in found]
 
 
 def _as_typed(name: str) -> str:
@@ -106,10 +115,15 @@ def _dotted(name: str) -> str:
     return _NOT_IN_R.sub(".", name)
 
 
-def _loosely(pattern: str) -> str:
-    """Files lie in different folders, and carry accession or run numbers."""
-    before, _, after = pattern.partition(PLACEHOLDER)
-    return re.sub(r"\d+", "#", re.sub(r".*[/\\]", "…/", before) + PLACEHOLDER + after)
+def _loose_start(pattern: str) -> str:
+    """Files lie in different folders, and follow accession or run numbers."""
+    before, name, after = pattern.partition(PLACEHOLDER)
+    return re.sub(r"\d+", "#", re.sub(r".*[/\\]", "…/", before)) + name + after
+
+
+def _loose(pattern: str) -> str:
+    """Only as a last resort: a number after the name can tell families apart, as in MS1 and MS2."""
+    return re.sub(r"\d+", "#", _loose_start(pattern))
 
 
 def _one_to_one(pairs: list[tuple[str, int]]) -> bool:

@@ -8,7 +8,7 @@ from shrinkcli.errors import DataError, UsageError
 from shrinkcli.formats.grid import Grid, key
 from shrinkcli.inputs.columns import column_named
 from shrinkcli.inputs.spellings import ROLES
-from shrinkcli.log import Log, listing
+from shrinkcli.log import Log, listing, suggestion
 from shrinkcli.settings import Reading
 
 SPREADS = ("variance", "se", "sd")
@@ -28,6 +28,7 @@ class Roles:
             if role != "gene" and role not in ROLES:
                 raise UsageError(
                     f"--column {role}={name}: the roles are {', '.join(['gene', *ROLES])}."
+                    f"{suggestion(role, ['gene', *ROLES])} A matrix or a long table needs --group."
                 )
             self.named[role] = column_named(grid.name, grid.header, name, f"--column {role}={name}")
         if len(set(self.named.values())) < len(self.named):

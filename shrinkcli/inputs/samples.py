@@ -2,19 +2,27 @@
 
 from __future__ import annotations
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from shrinkcli.errors import DataError, UsageError
 from shrinkcli.formats.grid import Grid, key
-from shrinkcli.formats.numbers import holds_numbers
+from shrinkcli.formats.numbers import PROBED_ROWS, holds_numbers, looks_like_number
 from shrinkcli.inputs import moderated
-from shrinkcli.inputs.identifiers import gene_column, other_columns, without_serial_numbers
+from shrinkcli.inputs.identifiers import (
+    counts_rows,
+    gene_column,
+    holds_whole_numbers,
+    other_columns,
+)
 from shrinkcli.inputs.matching import Matcher, with_prefix
 from shrinkcli.inputs.sheet import sheet_text, sheet_values
+from shrinkcli.inputs.spellings import is_measure
 from shrinkcli.log import Log, counted, listing
 from shrinkcli.settings import Reading
+
+LEAST_ROWS_TO_JUDGE = 10
 
 
 @dataclass(frozen=True)
@@ -37,18 +45,54 @@ def by_name(
     except DataError:
         moderated.refuse_result_table(grid)
         raise
-    order = sorted(range(sheet.rows), key=match.positions.__getitem__)
-    names = [text[match.column][row] for row in order]
-    values = {
-        column: sheet_values((cells[row] for row in order), sheet.decimal_comma)
-        for column, cells in text.items()
-    }
-    values[match.column] = list(names)
-    return Samples(names, sorted(match.positions), sheet.name, values, match.names_in)
+    rows_of: dict[int, list[int]] = defaultdict(list)
+    for row, position in enumerate(match.positions):
+        rows_of[position].append(row)
+    positions = sorted(rows_of)
+    runs = [rows_of[position] for position in positions]
+    names = [text[match.column][rows[0]] for rows in runs]
+    values = {column: sheet_values(cells, sheet.decimal_comma) for column, cells in text.items()}
+    values[match.column] = list(text[match.column])
+    if len(runs) < sheet.rows:
+        values = _common_to_runs(sheet.name, values, names, runs, design_columns, log)
+    values = {column: [cells[rows[0]] for rows in runs] for column, cells in values.items()}
+    return Samples(names, positions, sheet.name, values, match.names_in)
 
 
-def by_position(grid: Grid, sheet: Grid, reading: Reading) -> Samples:
-    samples = _all_samples(grid, reading)
+def _common_to_runs(
+    name: str,
+    sheet: dict[str, list[str | None]],
+    samples: list[str],
+    runs: list[list[int]],
+    design_columns: Sequence[str],
+    log: Log,
+) -> dict[str, list[str | None]]:
+    """A sheet may have a row for each run. What differs between them is not the sample's."""
+    common = dict(sheet)
+    for column, cells in sheet.items():
+        for sample, rows in zip(samples, runs, strict=True):
+            if len(levels := dict.fromkeys(cells[row] or "NA" for row in rows)) > 1:
+                if key(column) in map(key, design_columns):
+                    raise DataError(
+                        f"{name}: the repeated rows of sample {sample!r} disagree in column "
+                        f"{column!r}: {listing(levels)}. Make them agree, or correct the name."
+                    )
+                del common[column]
+                break
+    differing = [column for column in sheet if column not in common]
+    log.info(
+        f"{name} has {len(sheet[next(iter(sheet))]):,} rows for {counted(len(runs), 'sample')}, "
+        "which are taken as their runs."
+        + f" A design cannot use what differs between runs: {listing(differing)}."
+        * bool(differing)
+    )
+    return common
+
+
+def by_position(
+    grid: Grid, sheet: Grid, design_columns: Sequence[str], reading: Reading
+) -> Samples:
+    samples = _all_samples(grid, design_columns, reading)
     if sheet.rows != len(samples.names):
         raise DataError(
             f"{sheet.name} has {counted(sheet.rows, 'label')}, but {grid.name} has "
@@ -58,14 +102,17 @@ def by_position(grid: Grid, sheet: Grid, reading: Reading) -> Samples:
     return replace(samples, sheet_name=sheet.name, sheet=columns)
 
 
-def without_sheet(grid: Grid, reading: Reading, one_sample: bool) -> Samples:
+def without_sheet(
+    grid: Grid, design_columns: Sequence[str], reading: Reading, one_sample: bool
+) -> Samples:
     moderated.refuse_result_table(grid)
     if not grid.annotations and not one_sample:
         raise UsageError(
             f"{grid.name} does not say which sample is in which group. Give a sample sheet with "
-            "--samples, or --one-sample if the columns are log ratios."
+            "--samples, or --one-sample if the columns are log ratios. For a table with a row for "
+            "each gene and sample, give --column sample=NAME."
         )
-    samples = _all_samples(grid, reading)
+    samples = _all_samples(grid, design_columns, reading)
     keys = set(map(key, samples.names))
     if not grid.annotations and "mean" in keys and keys & {"variance", "se", "sd"}:
         raise DataError(
@@ -79,14 +126,15 @@ def without_sheet(grid: Grid, reading: Reading, one_sample: bool) -> Samples:
     return replace(samples, sheet=sheet)
 
 
-def _all_samples(grid: Grid, reading: Reading) -> Samples:
+def _all_samples(grid: Grid, design_columns: Sequence[str], reading: Reading) -> Samples:
     """With no sheet to name them: those the format marks, or else every numeric column."""
     names = with_prefix(grid.name, grid.header, reading.prefix) if reading.prefix else grid.header
     columns = grid.value_columns
     if columns is None:
         ids = gene_column(grid, reading, ())
         columns = [i for i in other_columns(grid, {ids}) if holds_numbers(grid, i)]
-        columns = without_serial_numbers(grid, columns)
+        columns = _measured(grid, [i for i in columns if names[i] or not reading.prefix])
+    columns = [i for i in columns if key(grid.header[i]) not in map(key, design_columns)]
     columns = [i for i in columns if names[i] or (i and not reading.prefix)]
     if not columns:
         raise DataError(f"{grid.name} has no columns of numbers among {listing(grid.header)}.")
@@ -96,3 +144,24 @@ def _all_samples(grid: Grid, reading: Reading) -> Samples:
             f"{grid.name} has repeated sample names, {listing(repeated)}. Give each its own."
         )
     return Samples(samples, columns, grid.name, {})
+
+
+def _measured(grid: Grid, numeric: list[int]) -> list[int]:
+    """Without the scores, the constants, and the whole numbers among columns of fractions."""
+    top = grid.head(PROBED_ROWS)
+    is_long = grid.rows >= LEAST_ROWS_TO_JUDGE
+
+    def is_constant(i: int) -> bool:
+        return is_long and top.kinds(i) == 1 == grid.kinds(i) and looks_like_number(top.cell(0, i))
+
+    def is_whole(i: int) -> bool:
+        return holds_whole_numbers(top, i) and bool(
+            top.matches(i, r"\d").sum() >= LEAST_ROWS_TO_JUDGE
+            or top.matches(i, r"^\d{3,}$").any()
+            or (i == 0 and counts_rows(grid))
+        )
+
+    for is_other in (lambda i: is_measure(grid.header[i]), is_constant, is_whole):
+        kept = [i for i in numeric if not is_other(i)]
+        numeric = kept if 2 * len(kept) >= len(numeric) else numeric
+    return numeric

@@ -2,11 +2,20 @@
 
 from __future__ import annotations
 
+import re
+
 from shrinkcli.formats.grid import key
 
 
 def _keys(names: str) -> tuple[str, ...]:
     return tuple(map(key, names.split()))
+
+
+def _limits(sides: str, whole: str) -> tuple[str, ...]:
+    """Such as CI.L, ci.lb, conf.low and Lower 95% CI."""
+    words = ("ci", "ci95", "95ci", "95", "cl", "conf", "limit", "bound")
+    joined = (a + b for s in _keys(sides) for word in words for a, b in ((s, word), (word, s)))
+    return (*(side for side in _keys(sides) if len(side) > 2), *joined, *_keys(whole))
 
 
 DESCRIPTIVE = _keys("gene_symbol symbol gene_name genes name identifier accession")
@@ -19,8 +28,16 @@ GENE = (
 )
 SAMPLE = _keys("sample sample_id sample_name samples id name array file file_name run")
 ID_NAMES = frozenset(GENE + SAMPLE + ("study",))
+# What is said of a sample, and no gene is called.
+TRAITS = frozenset(
+    _keys("class classes label labels group groups condition treatment outcome response status")
+    + _keys("phenotype diagnosis genotype tissue target y batch sex gender age dose time")
+)
+_MEASURE = re.compile(
+    r"(score|[pq]val(ue)?|fdr|length|start|position|rank)$|^(g?weight|gorder|row|col|index|end)$"
+)
 
-_PER_GROUP = {
+PER_GROUP = {
     "mean": _keys("mean m avg"),
     "variance": _keys("variance var"),
     "sd": _keys("sd std stdev"),
@@ -34,7 +51,7 @@ ROLES = {
         "effect_size estimate coef coefficient beta diff difference mean_diff yi"
     ),
     "variance": _keys("variance var s2 sigma2 sample_variance vi"),
-    "se": _keys("se sem stderr std_error standard_error sei"),
+    "se": _keys("se sem stderr std_error standard_error sei lfcSE"),
     "sd": _keys("sd std stdev std_dev standard_deviation"),
     "df": _keys("df dof df_residual residual_df degrees_of_freedom"),
     "n": _keys("n n_obs n_rep n_reps n_replicates replicates n_samples sample_size"),
@@ -45,9 +62,12 @@ ROLES = {
     "df_effect": _keys("df_effect"),
     "variance_factor": _keys("variance_factor"),
     "shrunk_variance": _keys("shrunk_variance"),
+    "t": _keys("t stat statistic t_stat t_statistic t_value moderated_t z z_value zval tval"),
+    "lower": _limits("lower l lb lo low lwr left", "lcl lci ll"),
+    "upper": _limits("upper r u ub hi high upr right", "ucl uci ul"),
 } | {
     f"{role}_{group}": tuple(spelling + group for spelling in names)
-    for role, names in _PER_GROUP.items()
+    for role, names in PER_GROUP.items()
     for group in "12"
 }
 RESULTS = frozenset(
@@ -59,6 +79,11 @@ _CLAIMED = frozenset(
     _keys("gene mean variance df average contrast mean_square df_effect variance_factor")
     + ROLES["n"]
 )
+
+
+def is_measure(name: str) -> bool:
+    """Whether a column of this name holds a score, a size or a place: neither IDs nor a sample."""
+    return _MEASURE.search(key(name)) is not None
 
 
 def is_reserved(name: str) -> bool:

@@ -4,26 +4,33 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+import numpy as np
+
 from shrinkcli.errors import DataError
-from shrinkcli.formats.grid import Grid
+from shrinkcli.formats.grid import Grid, key
 from shrinkcli.formats.numbers import holds_numbers, read_numbers
 from shrinkcli.inputs.identifiers import other_columns
 from shrinkcli.inputs.samples import Samples
+from shrinkcli.inputs.scale import Values
+from shrinkcli.inputs.spellings import TRAITS
 from shrinkcli.log import Log, counted, listing
 
 
 def turn(grid: Grid, samples: Samples, log: Log) -> tuple[Grid, Samples]:
     log.info(f"{grid.name} has its samples in rows and its genes in columns.")
     others = other_columns(grid, {samples.names_in})
-    named = (i for i in others if grid.header[i] and grid.header[i] not in samples.sheet)
+    in_sheet = set(map(str.casefold, samples.sheet))
+    named = (i for i in others if grid.header[i] and grid.header[i].casefold() not in in_sheet)
     genes = [column for column in named if holds_numbers(grid, column)]
     if not genes:
         raise DataError(f"{grid.name} has no columns of numbers. Is it the sample sheet?")
     values = read_numbers(grid, genes, log)
+    inner = _between_traits([grid.header[column] for column in genes], values)
+    genes, values = genes[inner], values[:, inner]
     if skipped := sorted(set(others) - set(genes)):
         log.warn(
-            f"{grid.name}: columns of text, without a name or in the sheet are no genes, and are "
-            f"left out: {listing(map(grid.label, skipped))}."
+            f"{grid.name}: these columns describe the samples or have no name, so they are no "
+            f"genes, and are left out: {listing(map(grid.label, skipped), 20)}."
         )
     if len(samples.positions) < grid.rows:
         log.warn(
@@ -34,3 +41,17 @@ def turn(grid: Grid, samples: Samples, log: Log) -> tuple[Grid, Samples]:
     ids = [grid.header[column] for column in genes]
     turned = Grid.of_matrix(grid.name, [("", ids)], samples.names, values.T, {})
     return turned, replace(samples, positions=list(range(1, len(turned.header))), names_in=None)
+
+
+def _between_traits(names: list[str], values: Values) -> slice:
+    """Outcomes stand at either end: under a trait's name, or as the only whole numbers."""
+    varies = np.fmin.reduce(values) < np.fmax.reduce(values)  # unlike a gene that is all 0
+    whole = varies & ~(values % 1 > 0).any(axis=0)
+    named = np.array([key(name) in TRAITS for name in names])
+    for is_trait in (named | whole, named):
+        genes = np.flatnonzero(~is_trait)
+        if 2 * genes.size > len(names) and (
+            is_trait is named or not whole[genes[0] : genes[-1]].any()
+        ):
+            return slice(genes[0], genes[-1] + 1)
+    return slice(None)

@@ -65,7 +65,7 @@ def run_meta(
             "mean and a positive variance in two or more studies. Gene IDs, and contrast names "
             "where there are several, must match exactly between studies."
         )
-    recorded = {name: getattr(reading, name) for name in ("column", "n", "df", "sheet")}
+    recorded = {name: getattr(reading, name) for name in ("column", "n", "df", "sheet", "missing")}
     recorded |= {name: getattr(settings, name) for name in ("method", "level", "fdr")}
     record = make_record("meta", recorded | {"hartung_knapp": hartung_knapp}, analyses, log)
     return Result(stack(results), record, studies=stack(combined_rows))

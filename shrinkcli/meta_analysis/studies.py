@@ -10,6 +10,7 @@ from itertools import permutations
 import numpy as np
 
 from shrinkcli.errors import DataError
+from shrinkcli.inputs.reported import ReportedTable
 from shrinkcli.log import Log, listing
 from shrinkcli.meta_analysis.heterogeneity.problem import rows_by_value
 from shrinkcli.tables import Floats, GeneTable, Ints
@@ -142,6 +143,8 @@ def _variance_to_combine(table: GeneTable, rows: Ints) -> tuple[Floats, str]:
     def filled(column: Floats | None) -> Floats | None:
         return None if column is None or np.isnan(column[rows]).all() else column[rows]
 
+    if isinstance(table, ReportedTable):
+        return table.variance[rows], table.variance_source
     shrunk, variance, df = filled(table.shrunk_variance), table.variance[rows], filled(table.df)
     if shrunk is not None:
         return shrunk, "`shrunk_variance` as given"

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 __all__ = ["atomic_output", "check_outputs", "write_table"]
 
-EXTENSIONS = (".tsv", ".csv", ".tsv.gz", ".csv.gz", ".parquet")
+EXTENSIONS = (".tsv", ".csv", ".txt", ".tsv.gz", ".csv.gz", ".txt.gz", ".xlsx", ".parquet")
 
 
 def check_outputs(table: str | None, side: Sequence[str], inputs: Sequence[str]) -> None:
@@ -92,6 +92,10 @@ def write_table(
             from shrinkcli.formats.parquet import write_parquet
 
             write_parquet(columns, record, stream)
+        elif extension == ".xlsx":
+            from shrinkcli.outputs.workbook import write_workbook
+
+            write_workbook(columns, stream)
         else:
             from shrinkcli.outputs.text import write_text
 

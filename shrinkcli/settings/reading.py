@@ -18,7 +18,8 @@ _matrix = partial(option, scope="matrix", heading="Input")
 class Reading:
     column: Mapping[str, str] = _file(
         None,
-        "Name the column of gene, mean, variance, se, sd, df, n, average or study.",
+        "Name the column of gene, mean, variance, se, sd, df, n, average or study; in a long "
+        "table, of sample or value.",
         type=dict,
         metavar="ROLE=NAME",
     )
@@ -38,7 +39,15 @@ class Reading:
         type=bool,
         negatable=True,
     )
-    sheet: str | None = _file(None, "The worksheet of an Excel input.", metavar="NAME")
+    logit: bool = _matrix(False, "The values are proportions p: take log2(p / (1 - p)).")
+    missing: tuple[str, ...] = _file(
+        (), "A number or a word that marks a missing value, such as 0.", metavar="VALUE"
+    )
+    sheet: str | None = _file(
+        None,
+        "The worksheet of a workbook, section of a report or layer of AnnData.",
+        metavar="NAME",
+    )
     sample_column: str | None = _matrix(
         None, "The sheet's column of sample names.", metavar="COLUMN"
     )
@@ -55,6 +64,8 @@ class Reading:
     )
 
     def __post_init__(self) -> None:
+        if self.logit and self.log2:
+            raise UsageError("--logit and --log2 each set the scale; give only one.")
         if self.n is not None and not 1 <= self.n < float("inf"):
             raise UsageError(f"--n must be at least 1, not {self.n:g}.")
         if self.df is not None and not 0 < self.df < float("inf"):

@@ -24,7 +24,7 @@ def read(file):
 @pytest.mark.parametrize("pack", [bytes, gzip.compress])
 def test_a_new_format(summarize, write, monkeypatch, matrix, sheet, assert_clean_result, pack):
     monkeypatch.syspath_prepend(write("json_columns.py", JSON_FORMAT).parent)
-    entry = registry.Format("json_columns", signature=rb'\A\{"')
+    entry = registry.Format("json_columns", start=rb'\{"')
     monkeypatch.setattr(registry, "FORMATS", [*registry.FORMATS, entry])
     assert_clean_result(summarize())
     assert "json_columns" not in sys.modules
@@ -37,7 +37,7 @@ def test_a_new_format(summarize, write, monkeypatch, matrix, sheet, assert_clean
 
 
 def test_inputs_know_no_format():
-    allowed = {"grid", "numbers", "registry", "source"}
+    allowed = {"grid", "limits", "numbers", "registry", "source"}
     for path in (Path(shrinkcli.__file__).parent / "inputs").glob("*.py"):
         text = path.read_text("utf-8")
         assert set(re.findall(r"shrinkcli\.formats\W+(\w+)", text)) <= allowed, path

@@ -1,0 +1,118 @@
+"""Rows of a matrix that are no genes: those that describe the samples, and counters' totals."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from shrinkcli.formats.grid import Grid, distinct, key
+from shrinkcli.formats.numbers import holds_numbers, is_missing, looks_like_number
+from shrinkcli.inputs.spellings import TRAITS
+from shrinkcli.log import Log, counted, listing
+
+MOST_ROWS = 50
+_CLUSTER_ROWS = ("eweight", "eorder", "aid")  # of PCL and CDT files
+_TAG = re.compile(r"(?i)^#\s*(class\s*:)?\s*")
+# HTSeq's (with and without the underscores, and as R renames them), STAR's and featureCounts'.
+_TOTALS = (
+    r"(?i)^(X?_*(no_feature|ambiguous|too_low_aQual|not_aligned|alignment_not_unique)|__\w+"
+    r"|N_(unmapped|multimapping|noFeature|ambiguous)|Unassigned_\w+)$"
+)
+
+
+def lift_annotation_rows(grid: Grid, design_columns: Sequence[str], log: Log) -> Grid:
+    """Rows under the header with words where the rows below have numbers, or a trait's name."""
+    if grid.value_columns or any(grid.is_numeric(i) for i in range(len(grid.header))):
+        return grid
+    titles: list[str] = []
+    known = {*TRAITS, *_CLUSTER_ROWS, *map(key, design_columns)}
+    doubtful = []
+    for row in range(min(MOST_ROWS, grid.rows - 1)):
+        label = grid.cell(row, 0)
+        title = _TAG.sub("", label) or "class"
+        is_known = bool(label) and (key(title) in known or label.upper().startswith("#CLASS"))
+        if not (is_known or _has_words_for_numbers(grid, row)):
+            break
+        titles.append("class" if title == "CLASS" else title)
+        if not (label.startswith("#") or label.endswith("REF") or key(title) in known):
+            doubtful.append(label)
+    if not titles or not _numeric_below(grid, len(titles) - 1):
+        return grid
+    (log.warn if doubtful else log.info)(
+        f"{grid.name}: the {counted(len(titles), 'row')} under the header ({listing(titles)}) "
+        "read as describing the samples, not as genes."
+    )
+    return _with_distinct_names(grid.with_annotation_rows(titles))
+
+
+def _numeric_below(grid: Grid, row: int) -> list[int]:
+    start = max(row + 1, min(MOST_ROWS, grid.rows // 2))
+    below = grid.take(np.arange(start, min(start + 100, grid.rows)))
+    return [i for i in range(1, len(grid.header)) if holds_numbers(below, i)]
+
+
+def _has_words_for_numbers(grid: Grid, row: int) -> bool:
+    cells = [grid.cell(row, column) for column in range(len(grid.header))]
+    if 2 * sum(map(looks_like_number, cells[1:])) >= len(cells):
+        return False
+    under = [cells[i] for i in _numeric_below(grid, row) if not is_missing(grid, cells[i])]
+    return len(under) > 1 and not any(map(looks_like_number, under))
+
+
+def _with_distinct_names(grid: Grid) -> Grid:
+    """Where the header repeats, a second row names the columns, alone or together with it."""
+    numeric = _numeric_below(grid, -1)
+    if len({grid.header[i] for i in numeric}) == len(numeric):
+        return grid
+    for title, row in grid.annotations.items():
+        below = [cell or "" for cell in row]
+        both = [f"{a} {b}".strip() for a, b in zip(grid.header, below, strict=True)]
+        for names in (below, both):
+            if len({names[i] for i in numeric}) == len(numeric):
+                header = [
+                    names[i] if i in numeric else n or below[i] for i, n in enumerate(grid.header)
+                ]
+                others = {k: cells for k, cells in grid.annotations.items() if k != title}
+                upper = {"class": grid.header} if names is below else {}
+                return replace(grid, header=header, annotations=upper | others)
+    return grid
+
+
+def lift_class_header(grid: Grid, design_columns: Sequence[str]) -> Grid:
+    """SAM's layout: the header is each sample's class, with its block or signed pair."""
+    labels = [name for name in grid.header if name]
+    is_sam = grid.header[:2] == ["", ""] and len(set(labels)) < len(labels)
+    if grid.annotations or not (is_sam or "class" in map(key, design_columns)):
+        return grid
+    numeric = [i for i, name in enumerate(grid.header) if name and holds_numbers(grid, i)]
+    names = [grid.header[i] for i in numeric]
+    parts = {"class": names}
+    if all(re.fullmatch(r"(?i)\d+block\d+", name) for name in names):
+        split = [name.lower().split("block") for name in names]
+        parts = {"class": [s[0] for s in split], "block": [s[1] for s in split]}
+    elif sorted(names) == sorted(s + str(k + 1) for k in range(len(names) // 2) for s in ("-", "")):
+        parts = {"class": ["1" if name[0] == "-" else "2" for name in names]}
+        parts["pair"] = [name.lstrip("-") for name in names]
+    elif len(set(names)) == len(names):
+        return grid
+    if not names:
+        return grid
+    annotations = {
+        title: list(map(dict(zip(numeric, cells, strict=True)).get, range(len(grid.header))))
+        for title, cells in parts.items()
+    }
+    renamed = dict(zip(numeric, distinct(names), strict=True))
+    header = [renamed.get(i, name) for i, name in enumerate(grid.header)]
+    return replace(grid, header=header, annotations=annotations)
+
+
+def without_totals(grid: Grid, ids: int | None, log: Log) -> Grid:
+    """Reads that a counter gave to no gene."""
+    if ids is None or not (totals := grid.matches(ids, _TOTALS)).any() or totals.all():
+        return grid
+    names = grid.take(np.flatnonzero(totals)).text(ids)
+    log.info(f"{grid.name}: left out the counter's summary rows, {listing(names, 20)}.")
+    return grid.take(np.flatnonzero(~totals))
