@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -68,15 +69,18 @@ class Grid:
     def take(self, rows: Ints) -> Grid:
         """These rows alone."""
         chosen, line_of = to_cells(rows), self.line_of
+        stop = int(rows.max(initial=0)) + 1
         return replace(
             self,
             rows=len(rows),
-            cells=lambda column: compute.call("take", self.cells(column), chosen),
+            cells=lambda column: compute.call("take", self.cells(column)[:stop], chosen),
             line_of=None if line_of is None else lambda row: line_of(int(rows[row])),
         )
 
     def head(self, rows: int) -> Grid:
-        return replace(self, rows=min(rows, self.rows), cells=lambda i: self.cells(i)[:rows])
+        """The first rows, each column of which is fetched only once."""
+        top = self.take(np.arange(min(rows, self.rows)))
+        return replace(top, cells=cache(top.cells))
 
     def with_annotation_rows(self, titles: Sequence[str]) -> Grid:
         """The first rows describe the columns, under these titles."""

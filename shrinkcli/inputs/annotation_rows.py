@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -28,38 +28,40 @@ def lift_annotation_rows(grid: Grid, design_columns: Sequence[str], log: Log) ->
     if grid.value_columns or any(grid.is_numeric(i) for i in range(len(grid.header))):
         return grid
     titles: list[str] = []
-    known = {*TRAITS, *_CLUSTER_ROWS, *map(key, design_columns)}
-    doubtful = []
+    expected = {*_CLUSTER_ROWS, *map(key, design_columns)} - {""}
+    is_certain = True
     for row in range(min(MOST_ROWS, grid.rows - 1)):
-        label = grid.cell(row, 0)
+        cells = [grid.cell(row, column) for column in range(len(grid.header))]
+        label = cells[0]
         title = _TAG.sub("", label) or "class"
-        is_known = bool(label) and (key(title) in known or label.upper().startswith("#CLASS"))
-        if not (is_known or _has_words_for_numbers(grid, row)):
+        is_marked = bool(label) and (key(title) in expected or label.upper().startswith("#CLASS"))
+        is_coded = key(label) in TRAITS and not any("." in cell for cell in cells)
+        if not (is_marked or is_coded or _has_words_for_numbers(grid, row, cells)):
             break
         titles.append("class" if title == "CLASS" else title)
-        if not (label.startswith("#") or label.endswith("REF") or key(title) in known):
-            doubtful.append(label)
+        is_certain &= is_marked or label.startswith("#") or label.endswith("REF")
     if not titles or not _numeric_below(grid, len(titles) - 1):
         return grid
-    (log.warn if doubtful else log.info)(
-        f"{grid.name}: the {counted(len(titles), 'row')} under the header ({listing(titles)}) "
-        "read as describing the samples, not as genes."
+    (log.info if is_certain else log.warn)(
+        f"{grid.name}: took {counted(len(titles), 'row')} under the header ({listing(titles)}) "
+        "for annotation of the samples, not for genes."
     )
     return _with_distinct_names(grid.with_annotation_rows(titles))
 
 
-def _numeric_below(grid: Grid, row: int) -> list[int]:
+def _numeric_below(grid: Grid, row: int, among: Iterable[int] | None = None) -> list[int]:
     start = max(row + 1, min(MOST_ROWS, grid.rows // 2))
     below = grid.take(np.arange(start, min(start + 100, grid.rows)))
-    return [i for i in range(1, len(grid.header)) if holds_numbers(below, i)]
+    columns = range(1, len(grid.header)) if among is None else among
+    return [i for i in columns if holds_numbers(below, i) and below.matches(i, r"\d").any()]
 
 
-def _has_words_for_numbers(grid: Grid, row: int) -> bool:
-    cells = [grid.cell(row, column) for column in range(len(grid.header))]
-    if 2 * sum(map(looks_like_number, cells[1:])) >= len(cells):
+def _has_words_for_numbers(grid: Grid, row: int, cells: list[str]) -> bool:
+    numbers = {i for i, cell in enumerate(cells) if i and looks_like_number(cell)}
+    words = [i for i, c in enumerate(cells) if i and i not in numbers and not is_missing(grid, c)]
+    if len(words) < 2 or len(_numeric_below(grid, row, words)) < 2:
         return False
-    under = [cells[i] for i in _numeric_below(grid, row) if not is_missing(grid, cells[i])]
-    return len(under) > 1 and not any(map(looks_like_number, under))
+    return not _numeric_below(grid, row, numbers)
 
 
 def _with_distinct_names(grid: Grid) -> Grid:
@@ -72,9 +74,9 @@ def _with_distinct_names(grid: Grid) -> Grid:
         both = [f"{a} {b}".strip() for a, b in zip(grid.header, below, strict=True)]
         for names in (below, both):
             if len({names[i] for i in numeric}) == len(numeric):
-                header = [
-                    names[i] if i in numeric else n or below[i] for i, n in enumerate(grid.header)
-                ]
+                header = [name or below[i] for i, name in enumerate(grid.header)]
+                for column in numeric:
+                    header[column] = names[column]
                 others = {k: cells for k, cells in grid.annotations.items() if k != title}
                 upper = {"class": grid.header} if names is below else {}
                 return replace(grid, header=header, annotations=upper | others)
@@ -89,6 +91,8 @@ def lift_class_header(grid: Grid, design_columns: Sequence[str]) -> Grid:
         return grid
     numeric = [i for i, name in enumerate(grid.header) if name and holds_numbers(grid, i)]
     names = [grid.header[i] for i in numeric]
+    if not names:
+        return grid
     parts = {"class": names}
     if all(re.fullmatch(r"(?i)\d+block\d+", name) for name in names):
         split = [name.lower().split("block") for name in names]
@@ -97,8 +101,6 @@ def lift_class_header(grid: Grid, design_columns: Sequence[str]) -> Grid:
         parts = {"class": ["1" if name[0] == "-" else "2" for name in names]}
         parts["pair"] = [name.lstrip("-") for name in names]
     elif len(set(names)) == len(names):
-        return grid
-    if not names:
         return grid
     annotations = {
         title: list(map(dict(zip(numeric, cells, strict=True)).get, range(len(grid.header))))

@@ -302,7 +302,7 @@ def _warn_if_unlogged(name: str, numbers: dict[str, Floats], log: Log) -> None:
     means = [abs(numbers[role]) for role in ("mean", "mean_1", "mean_2") if role in numbers]
     if means and looks_unlogged(sizes := np.concatenate(means)):
         log.warn(
-            f"{name} looks unlogged (means reach {np.nanmax(sizes):,.6g}). Summarise logged values, "
+            f"{name} looks unlogged (means reach {np.nanmax(sizes):,.6g}). Summarise logs, "
             "or give the matrix with --log2. If the scale is right, --no-log2 silences this."
         )
 

@@ -10,8 +10,8 @@ from dataclasses import replace
 import numpy as np
 
 from shrinkcli.errors import DataError, UsageError
-from shrinkcli.formats import limits
 from shrinkcli.formats.grid import Grid, distinct, key
+from shrinkcli.formats.limits import check_shape
 from shrinkcli.formats.numbers import holds_numbers, read_numbers
 from shrinkcli.inputs.columns import column_named
 from shrinkcli.inputs.identifiers import holds_whole_numbers, other_columns
@@ -27,7 +27,7 @@ _NO_VALUE = re.compile(r"[pq]value$")
 
 
 def spread_if_long(grid: Grid, reading: Reading, log: Log) -> Grid | None:
-    """The columns that hold for a whole sample become its annotations; for a whole gene, ours."""
+    """Columns that are constant within a sample become the sheet; within a gene, annotations."""
     named = {
         role: column_named(grid.name, grid.header, name, f"--column {role}")
         for role, name in reading.column.items()
@@ -44,7 +44,7 @@ def spread_if_long(grid: Grid, reading: Reading, log: Log) -> Grid | None:
         return None
     gene, sample = map(grid.codes, keys)
     first_of_gene, first_of_sample = _first_rows(gene), _first_rows(sample)
-    limits.check_shape(grid.name, first_of_gene.size, first_of_sample.size)
+    check_shape(grid.name, first_of_gene.size, first_of_sample.size)
     of_gene, of_sample, varying = [], [], []
     for column in other_columns(grid, {*keys, named.get("value")}):
         codes = grid.codes(column)
@@ -97,25 +97,31 @@ def _keys(grid: Grid, named: dict[str, int]) -> tuple[int, int] | None:
         return [i for i in columns if 1 < grid.kinds(i) <= 2 * grid.rows / 3]
 
     samples = recurring([i for i in free if _SAMPLE.fullmatch(keys[i])])
-    is_meant = bool(named.keys() - {"gene"}) or len(other_columns(grid, ())) == 3
+    is_meant = bool(named.keys() - {"gene"}) or (
+        len(free) < 5 and len(other_columns(grid, ())) == 3
+    )
     if grid.value_columns or not (samples or is_meant):
         return None
-    labels = recurring([i for i in free if keys[i] in GENE or not holds_numbers(grid, i)])
+    texts = [i for i in free if keys[i] in GENE or not holds_numbers(grid, i)]
+    labels = recurring(texts)
     labels.sort(key=lambda i: -grid.kinds(i))
     spelled = [i for spelling in GENE for i in labels if keys[i] == spelling]
     if "sample" in named:
         samples = [named["sample"]]
-    samples.sort(key=lambda i: -grid.kinds(i))
+    samples.sort(key=lambda i: ("sample" not in keys[i], -grid.kinds(i)))  # runs are no replicates
     numbered = recurring([i for i in free[:1] if holds_whole_numbers(grid, i)])
     genes = [named["gene"]] if "gene" in named else [*spelled, *labels, *numbered]
     for gene in (column for column in genes if column not in samples):
         sample = next((i for i in (*samples, *labels * is_meant) if i != gene), None)
         if sample is None:
             break
-        # In a matrix whose annotations happen to recur, most pairs of them never meet, or repeat.
+        if named.keys() - {"gene"}:
+            return gene, sample
+        # A matrix's annotations can recur too, but it has a column that names each row.
         pairs = np.unique(grid.codes(gene) * grid.kinds(sample) + grid.codes(sample)).size
-        is_long = pairs >= 1.5 * grid.kinds(gene) and (pairs > grid.rows / 2 or gene in spelled)
-        if is_long or named.keys() - {"gene"}:
+        has_names = any(grid.kinds(i) == grid.rows for i in texts)
+        is_crossed = pairs > grid.rows / 2 and len(grid.header) < grid.rows and not has_names
+        if pairs >= 1.5 * grid.kinds(gene) and (gene in spelled or is_crossed):
             return gene, sample
     return None
 
@@ -125,7 +131,7 @@ def _first_rows(codes: Ints) -> Ints:
 
 
 def _value_column(grid: Grid, varying: list[int]) -> int:
-    numeric = [column for column in varying if holds_numbers(grid, column)]
+    numeric = [column for column in varying if grid.header[column] and holds_numbers(grid, column)]
     keys = {column: key(grid.header[column]) for column in numeric}
     likely = [i for i in numeric if _VALUE.search(keys[i]) and not _NO_VALUE.search(keys[i])]
     found = [i for i in numeric if keys[i] == "value"] or likely or numeric

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import shlex
 from collections import Counter
 from collections.abc import Sequence
@@ -16,6 +17,7 @@ from shrinkcli.inputs.spellings import SAMPLE
 from shrinkcli.log import Log, counted, listing, suggestion
 from shrinkcli.settings import Reading
 
+_RUN = re.compile(r"(?i)run|lane|fastq|file|read|flowcell|librar")
 NAME_COLUMNS_TRIED = 3  # in a matrix with samples in rows
 
 
@@ -70,16 +72,17 @@ class Matcher:
         if self.reading.sample_column is not None or key(column) in SAMPLE:
             return True
         if column == next(iter(self.sheet)) and not _is_numbering(cells):
-            return 2 * len(set(cells)) > len(cells)
+            return len(set(cells)) > min(len(cells) / 2, 2)
         return 2 * len(set(cells)) > len(cells) and not all(map(looks_like_number, cells))
 
     def _best(self, found: dict[str, Found]) -> str | None:
         """The column with most names found, if that is at least half of them."""
         most = max(map(len, found.values()), default=0)
         best = [column for column in found if len(found[column]) == most]
-        if most < min(2, len(self.sheet[best[0]]) if best else 1) or most < min(
-            size := len(set(self.sheet[best[0]])), max(size / 2, 2)
-        ):
+        cells = self.sheet[best[0]] if most else []
+        # Among names, repeats are a sample's runs.
+        size = len(set(cells)) if most and self._may_name_samples(best[0]) else len(cells)
+        if not most or most < min(len(cells), max(size / 2, 2)):
             return None
         best = [c for c in best if key(c) not in map(key, self.design_columns)] or best
         orders = {tuple(map(found[column].get, self.sheet[column])) for column in best}
@@ -145,14 +148,13 @@ class Matcher:
             )
         if len(found) < len(set(samples)):
             raise self._absent(where, samples, found, targets)
-        # Rows for a sample's runs differ in something. A copy is more likely a mistyped name.
-        copies = Counter(zip(samples, *self.sheet.values(), strict=True))
-        if repeated := [row[0] for row, times in copies.items() if times > 1]:
-            if self._has_spare_sample(targets, found, names_in):
-                raise DataError(
-                    f"{where}: repeated sample names, {listing(repeated)}. Give each sample one "
-                    f"row. Not in the sheet: {listing(_unmatched(targets, found))}."
-                )
+        repeated = [name for name, times in Counter(samples).items() if times > 1]
+        if repeated and (meant := self._mistyped(column, repeated[0], found, targets, names_in)):
+            raise DataError(
+                f"{where}: repeated sample names, {listing(repeated)}, while {listing(meant)} "
+                "is not in the sheet. Correct the name or, if the rows are a sample's runs, tell "
+                "them apart in a column 'run'."
+            )
         positions = [found[name] for name in samples]
         times = Counter(targets)
         if repeated := [targets[i] for i in positions if times[targets[i]] > 1]:
@@ -170,9 +172,18 @@ class Matcher:
             )
         return Match(column, positions, names_in)
 
-    def _has_spare_sample(self, targets: Sequence[str], found: Found, names_in: int | None) -> bool:
-        spare = set(range(len(targets))) - set(found.values())
-        return any(names_in is not None or (i and holds_numbers(self.matrix, i)) for i in spare)
+    def _mistyped(
+        self, column: str, name: str, found: Found, targets: Sequence[str], names_in: int | None
+    ) -> list[str]:
+        """The unnamed samples that a repeated name may stand for, in a sheet without runs."""
+        if any(_RUN.search(other) for other in self.sheet if other != column):
+            return []
+        return [
+            other
+            for other in _unmatched(targets, found)[:5000]
+            if len(other) == len(name) or suggestion(name, [other])
+            if names_in is not None or holds_numbers(self.matrix, targets.index(other))
+        ]
 
     def _absent(
         self, where: str, samples: list[str], found: Found, targets: Sequence[str]

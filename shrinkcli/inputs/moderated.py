@@ -8,7 +8,7 @@ from shrinkcli.formats.grid import Grid, key
 # A table is a tool's if it has all the columns of one signature.
 SIGNATURES = {
     "limma": ("logfc aveexpr t", "t pvalue adjpval", "f pvalue adjpval", "logfc adjpval b"),
-    "DESeq2": ("log2foldchange lfcse", "basemean log2foldchange padj"),
+    "DESeq2": ("lfcse", "basemean log2foldchange padj"),
     "edgeR": ("logfc logcpm pvalue",),
 }
 LIMMA_STYLE_RESULTS = frozenset(("t", "F", "P.Value", "adj.P.Val"))

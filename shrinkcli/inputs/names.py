@@ -87,9 +87,9 @@ class Targets:
         least = max(len(set(samples)) / 2, 2)
         families: dict[str, Found] = {}
         for pattern, pairs in sorted(hits.items(), key=lambda item: -len(item[1])):
-            if least <= len(pairs) and (shape is str or _one_to_one(pairs)):
-                if not any(dict(pairs).items() <= found.items() for found in families.values()):
-                    families[pattern] = dict(pairs)
+            is_whole = least <= len(pairs) and (shape is str or _one_to_one(pairs))
+            if is_whole and not any(dict(pairs).items() <= f.items() for f in families.values()):
+                families[pattern] = dict(pairs)
         return families
 
 

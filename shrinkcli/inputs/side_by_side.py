@@ -13,7 +13,8 @@ from shrinkcli.inputs.spellings import PER_GROUP
 from shrinkcli.log import listing
 
 _WORDS = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+")
-_ROLE_OF = {word: role for role, words in PER_GROUP.items() for word in words} | {"average": "mean"}
+_ROLE_OF = {word: role for role, words in PER_GROUP.items() for word in words}
+_DEVIATION = r"(?i)(standard|std?)[\W_]*dev(iation)?"
 _OUR_OWN = ("input", "shrunk")
 
 
@@ -21,47 +22,52 @@ def find_groups(roles: Roles) -> None:
     """Two numbered groups get their roles. Of named ones, only the user knows the reference."""
     if roles.named.keys() - {"gene", "study", "contrast", "average", "df"}:
         return
-    header = roles.grid.header
-    groups = _groups(header)
+    name, header = roles.grid.name, roles.grid.header
+    # readr renames repeats by their position: Mean...2, SD...3.
+    labels = distinct(re.sub(r"\.\.\.\d+$", "", name) for name in header)
+    groups = _groups(labels)
     tags = list(groups)
-    # Beside two groups, columns without a tag describe their difference, unless they are a third.
-    is_third = any(
-        re.search(r"\.\d+$", header[i]) or header.count(header[i]) > 1
-        for group in groups.values()
-        for i in group.values()
-    )
-    if len(tags) < 2 or ("" in tags and len(tags) > 2 and not is_third):
+    is_numbered = all(tag.isdecimal() for tag in tags if tag)
+    if is_numbered:
+        tags.sort(key=lambda tag: (len(tag), tag))
+    # Beside two groups, a plain mean is their difference, unless the others are its repeats.
+    is_repeated = "" in groups and labels[groups[""]["mean"]] + ".1" in labels
+    has_effect = roles.candidates("mean") and (len(tags) > 2 or "" not in tags)
+    if is_repeated and len(tags) < 2:
+        raise DataError(
+            f"{name} has two columns of means, but not a spread for each. Name them with --column "
+            "mean_1=NAME, sd_1=NAME, mean_2=NAME and sd_2=NAME, or one with --column mean=NAME."
+        )
+    if len(tags) < 2 or (roles.spread() and "" not in tags) or (has_effect and not is_numbered):
         return
-    if sorted(tags) == ["1", "2"]:
-        tags.sort()
     chosen = {
         f"{role}_{number}": column
         for number, tag in enumerate(tags[:2], 1)
         for role, column in groups[tag].items()
     }
-    if len(tags) == 2 and all(tag.isdecimal() for tag in tags if tag):
-        roles.named |= chosen
-        return
     flags = " ".join(f"--column {shlex.quote(f'{role}={header[i]}')}" for role, i in chosen.items())
+    if any(header.count(header[column]) > 1 for column in chosen.values()):
+        flags = "--column mean_1=NAME, once each column has a name of its own."
     means = listing(header[group["mean"]] for group in groups.values())
     text = (
-        f"{roles.grid.name} has the means of several groups, {means}. To compare two, name the "
-        f"reference as 1 and the target as 2, as in {flags}"
+        f"{name} has the means of several groups, {means}. To compare two, name the reference as "
+        f"1 and the target as 2, as in {flags}"
     )
-    if len(tags) == 2 and "" in tags:
+    if len(tags) == 2 and is_numbered:
+        roles.named |= chosen
+    elif len(tags) == 2 and "" in tags:
         roles.log.warn(f"{header[groups['']['mean']]!r} is tested against 0, but {text}")
-    elif {"1", "2"} <= set(tags) and not is_third:
+    elif tags[:2] == ["1", "2"]:
         roles.log.warn(f"Groups 1 and 2 are compared, but {text}")
-    elif is_third or not (roles.candidates("mean") and roles.spread()):
+    elif is_repeated or not has_effect:
         raise DataError(text)
 
 
-def _groups(header: list[str]) -> dict[str, dict[str, int]]:
+def _groups(labels: list[str]) -> dict[str, dict[str, int]]:
     """By what the names have besides a role, the sets of a mean, a spread and perhaps an n."""
     found: dict[str, dict[str, int]] = defaultdict(dict)
-    # readr renames repeats by their position: Mean...2, SD...3.
-    for column, name in enumerate(distinct(re.sub(r"\.\.\.\d+$", "", name) for name in header)):
-        words = [word.lower() for word in _WORDS.findall(name.replace("StDev", "sd"))]
+    for column, name in enumerate(labels):
+        words = [word.lower() for word in _WORDS.findall(re.sub(_DEVIATION, "sd", name))]
         for at in (0, -1) if words else ():
             if role := _ROLE_OF.get(words[at]):
                 found[" ".join(words[1:] if at == 0 else words[:-1])].setdefault(role, column)

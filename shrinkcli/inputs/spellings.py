@@ -32,9 +32,11 @@ ID_NAMES = frozenset(GENE + SAMPLE + ("study",))
 TRAITS = frozenset(
     _keys("class classes label labels group groups condition treatment outcome response status")
     + _keys("phenotype diagnosis genotype tissue target y batch sex gender age dose time")
+    + _keys("survival event disease subtype cohort bmi")
 )
 _MEASURE = re.compile(
-    r"(score|[pq]val(ue)?|fdr|length|start|position|rank)$|^(g?weight|gorder|row|col|index|end)$"
+    r"(^|[\W_]|(?<=[a-z])(?=[A-Z]))(?i:score|[pq][\W_]?val(ue)?|fdr|length|start|position|rank)$"
+    r"|^(?i:g?weight|gorder|row|col|index|end)$"
 )
 
 PER_GROUP = {
@@ -83,7 +85,7 @@ _CLAIMED = frozenset(
 
 def is_measure(name: str) -> bool:
     """Whether a column of this name holds a score, a size or a place: neither IDs nor a sample."""
-    return _MEASURE.search(key(name)) is not None
+    return _MEASURE.search(name) is not None
 
 
 def is_reserved(name: str) -> bool:

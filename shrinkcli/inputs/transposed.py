@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import replace
 
 import numpy as np
 
 from shrinkcli.errors import DataError
-from shrinkcli.formats.grid import Grid, key
+from shrinkcli.formats.grid import Grid
 from shrinkcli.formats.numbers import holds_numbers, read_numbers
 from shrinkcli.inputs.identifiers import other_columns
 from shrinkcli.inputs.samples import Samples
@@ -25,7 +26,7 @@ def turn(grid: Grid, samples: Samples, log: Log) -> tuple[Grid, Samples]:
     if not genes:
         raise DataError(f"{grid.name} has no columns of numbers. Is it the sample sheet?")
     values = read_numbers(grid, genes, log)
-    inner = _between_traits([grid.header[column] for column in genes], values)
+    inner = _between_traits([grid.header[column] for column in genes], values, samples)
     genes, values = genes[inner], values[:, inner]
     if skipped := sorted(set(others) - set(genes)):
         log.warn(
@@ -43,15 +44,20 @@ def turn(grid: Grid, samples: Samples, log: Log) -> tuple[Grid, Samples]:
     return turned, replace(samples, positions=list(range(1, len(turned.header))), names_in=None)
 
 
-def _between_traits(names: list[str], values: Values) -> slice:
-    """Outcomes stand at either end: under a trait's name, or as the only whole numbers."""
+def _between_traits(names: list[str], values: Values, samples: Samples) -> slice:
+    """Outcomes stand at either end: under a trait's name, as a code, or as the only integers."""
     varies = np.fmin.reduce(values) < np.fmax.reduce(values)  # unlike a gene that is all 0
     whole = varies & ~(values % 1 > 0).any(axis=0)
-    named = np.array([key(name) in TRAITS for name in names])
-    for is_trait in (named | whole, named):
-        genes = np.flatnonzero(~is_trait)
-        if 2 * genes.size > len(names) and (
-            is_trait is named or not whole[genes[0] : genes[-1]].any()
-        ):
-            return slice(genes[0], genes[-1] + 1)
-    return slice(None)
+    known = np.array([not TRAITS.isdisjoint(re.split(r"[\W_]+", n.casefold())) for n in names])
+    for end in (0, -1):
+        codes = values[samples.positions, end].tolist()
+        known[end] |= whole[end] and any(_recodes(codes, c) for c in samples.sheet.values())
+    genes = np.flatnonzero(~(known | whole))
+    if 2 * genes.size <= len(names) or whole[genes[0] : genes[-1]].any():
+        genes = np.flatnonzero(~known)
+    return slice(genes[0], genes[-1] + 1) if 2 * genes.size > len(names) else slice(None)
+
+
+def _recodes(codes: list[float], levels: list[str | None]) -> bool:
+    pairs = set(zip(codes, levels, strict=True))
+    return len(set(codes)) == len(set(levels)) == len(pairs) <= len(codes) / 2
