@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import warnings
+from itertools import islice, permutations
 from typing import Any
 
 import formulaic
@@ -70,8 +71,12 @@ def _spellings(coefficient: str) -> list[str]:
         return ["(Intercept)", "X.Intercept."]
     level = r"\[(?:T\.)?([^\]]*)\]"
     plain = re.sub(r"C\(([^(),]*)[^()]*\)", r"\1", coefficient).replace("`", "")
-    in_r = re.sub(level, r"\1", plain)
-    return [plain, in_r, re.sub(r"[^\w.]", ".", in_r), re.sub(rf"[^:\[]*{level}", r"\1", plain)]
+    # R orders an interaction's factors by their first appearance anywhere in the formula.
+    factors = re.split(r":(?![^\[]*\])", plain)
+    orders = islice(permutations(re.sub(level, r"\1", factor) for factor in factors), 24)
+    in_r = [":".join(order) for order in orders]
+    mended = [re.sub(r"[^\w.]", ".", name) for name in in_r]
+    return [plain, *in_r, *mended, re.sub(rf"[^:\[]*{level}", r"\1", plain)]
 
 
 def _contrast(text: str, formula: str, matrix: Any, sheet: Sheet) -> Terms:

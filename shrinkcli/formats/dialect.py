@@ -82,8 +82,8 @@ def find_layout(file: File, header_is_first: bool) -> Layout:
             layouts.append(layout)
     if not layouts:
         raise DataError(
-            f"{file.name} does not look like a table: no rows with columns separated by tabs, commas, "
-            "semicolons or spaces were found."
+            f"{file.name} does not look like a table: no rows with columns separated by tabs, "
+            "commas, semicolons or spaces were found."
         )
     return max(layouts, key=lambda layout: _merit(layout, file.request.id_names))
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import shlex
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
@@ -23,7 +22,7 @@ from shrinkcli.formats.arrow import (
 )
 from shrinkcli.formats.compute import Cells
 from shrinkcli.formats.grid import Grid
-from shrinkcli.log import Log
+from shrinkcli.log import Log, pasted
 
 NOT_AVAILABLE = frozenset(("", "na", "n/a", "nan", "#n/a", "<na>"))
 MISSING = NOT_AVAILABLE | {
@@ -215,7 +214,7 @@ def _localised(grid: Grid, column: int, cells: Cells, marks: str) -> Cells:
         cell = grid.cell(row, column)[:80]
         raise DataError(
             f"{grid.place(row, column)}: {cell!r} is not a number. Correct it or, if it marks a "
-            f"missing value, add --missing {shlex.quote(cell)}"
+            f"missing value, add --missing {pasted(cell)}"
         )
     return numbers
 

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from shrinkcli.errors import DataError
 from shrinkcli.formats.grid import Grid, key
 from shrinkcli.formats.source import Source
 from shrinkcli.inputs.columns import open_grid
+from shrinkcli.inputs.r_formula import from_r
 from shrinkcli.log import Log, counted, listing, suggestion
 from shrinkcli.settings import Reading
 
@@ -33,6 +34,7 @@ class ContrastRow:
     exclude_values: tuple[str, ...]
     formula: str | None = None
     contrast_string: str | None = None  # nf-core's make_contrasts_str
+    random: tuple[str, ...] = ()
 
 
 def read_contrasts(source: Source, reading: Reading, log: Log) -> list[ContrastRow]:
@@ -74,8 +76,12 @@ def _contrast(where: str, given: dict[str, str]) -> ContrastRow:
             "in exclude_samples_values."
         )
     variable, reference, target = levels
-    column, model = next(iter(excluding), None), map(given.get, MODEL)
-    return ContrastRow(given["id"], variable, reference, target, blocking, column, excluded, *model)
+    column = next(iter(excluding), None)
+    row = ContrastRow(given["id"], variable, reference, target, blocking, column, excluded)
+    if "formula" not in given:
+        return row
+    formula, random = from_r(where, given["formula"])
+    return replace(row, formula=formula, contrast_string=given[MODEL[1]], random=random)
 
 
 def _columns(grid: Grid, log: Log) -> dict[str, int]:

@@ -45,19 +45,18 @@ def read_experiment(
         raise UsageError("The matrix and --samples cannot both come from stdin.")
     grid = open_grid(matrix, reading, log)
     refuse_labels(grid)
-    if wide := long_table.spread_if_long(grid, reading, log):
+    beside = "sample" if grid.has_parts or reading.sheet is None else None
+    sheet = None if samples is None else open_grid(samples, reading, log, beside)
+    if wide := long_table.spread_if_long(grid, sheet, design_columns, reading, log):
         grid, reading = wide, replace(reading, column={})
     grid = lift_annotation_rows(grid, design_columns, log)
-    if samples is None:
+    if sheet is None:
         grid = lift_class_header(grid, design_columns)
         chosen = without_sheet(grid, design_columns, reading, one_sample)
+    elif sheet.by_position:
+        chosen = by_position(grid, sheet, design_columns, reading)
     else:
-        beside = "sample" if grid.has_parts or reading.sheet is None else None
-        sheet = open_grid(samples, reading, log, beside)
-        if sheet.by_position:
-            chosen = by_position(grid, sheet, design_columns, reading)
-        else:
-            chosen = by_name(grid, sheet, design_columns, reading, log)
+        chosen = by_name(grid, sheet, design_columns, reading, log)
     if chosen.names_in is not None:
         from shrinkcli.inputs.transposed import turn
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import shlex
 from collections import Counter
 from collections.abc import Collection, Sequence
 
@@ -14,7 +13,7 @@ from shrinkcli.formats.grid import Grid, key
 from shrinkcli.formats.numbers import PROBED_ROWS, holds_numbers
 from shrinkcli.inputs.columns import column_named
 from shrinkcli.inputs.spellings import DESCRIPTIVE, GENE, is_measure
-from shrinkcli.log import Log, counted, listing
+from shrinkcli.log import Log, counted, listing, pasted
 from shrinkcli.settings import Reading
 
 _MONTH = "(jan|feb|mar|mär|mrz|apr|may|jun|jul|aug|sep|sept|oct|okt|nov|dec|dez)"
@@ -185,5 +184,5 @@ def warn_about_ids(
         if other and share > 0.9 and grid.header[other] and grid.matches(0, WHOLE_NUMBER).all():
             log.warn(
                 f"The IDs of {name} are the numbers in its first column, which has no name. If "
-                f"those are row numbers, add --column {shlex.quote('gene=' + grid.header[other])}"
+                f"those are row numbers, add --column {pasted('gene=' + grid.header[other])}"
             )

@@ -3,30 +3,32 @@
 from __future__ import annotations
 
 import re
-import shlex
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from shrinkcli.errors import DataError, UsageError
-from shrinkcli.formats.grid import Grid, distinct, key
+from shrinkcli.formats.grid import Grid, called, distinct, key
 from shrinkcli.formats.limits import check_shape
 from shrinkcli.formats.numbers import holds_numbers, read_numbers
 from shrinkcli.inputs.columns import column_named
 from shrinkcli.inputs.identifiers import holds_whole_numbers, other_columns
 from shrinkcli.inputs.spellings import GENE
-from shrinkcli.log import Log, counted, listing
+from shrinkcli.log import Log, counted, listing, pasted
 from shrinkcli.settings import Reading
 from shrinkcli.tables import Ints
 
 ROLES = ("gene", "sample", "value")
+MOST_COLUMNS = 100  # of a table that is searched although no name suggests that it is long
 _SAMPLE = re.compile(r"(r?(sample|run|file|rawfile|array|library)(id|name|s)?|variable)")
 _VALUE = re.compile(r"value$|expr|intensit|abundance|counts?$|quantity|signal|lfq|cpm|tpm|beta")
 _NO_VALUE = re.compile(r"[pq]value$")
 
 
-def spread_if_long(grid: Grid, reading: Reading, log: Log) -> Grid | None:
+def spread_if_long(
+    grid: Grid, sheet: Grid | None, design_columns: Sequence[str], reading: Reading, log: Log
+) -> Grid | None:
     """Columns that are constant within a sample become the sheet; within a gene, annotations."""
     named = {
         role: column_named(grid.name, grid.header, name, f"--column {role}")
@@ -34,7 +36,8 @@ def spread_if_long(grid: Grid, reading: Reading, log: Log) -> Grid | None:
     }
     if len(set(named.values())) < len(named):
         raise UsageError("--column gives one column two roles.")
-    keys = _keys(grid, named)
+    design = [i for name in design_columns for i in called(grid.header, name)]
+    keys = _keys(grid, named, sheet, design)
     if keys is None:
         if named.keys() - {"gene"}:
             raise DataError(
@@ -48,8 +51,16 @@ def spread_if_long(grid: Grid, reading: Reading, log: Log) -> Grid | None:
     of_gene, of_sample, varying = [], [], []
     for column in other_columns(grid, {*keys, named.get("value")}):
         codes = grid.codes(column)
-        if (codes == codes[first_of_sample][sample]).all():
+        differs = codes != codes[first_of_sample][sample]
+        if not differs.any():
             of_sample.append(column)
+        elif column in design and sheet is None:
+            row = int(differs.argmax())
+            raise DataError(
+                f"{grid.place(row, column)}: {grid.cell(row, column)!r} is not what the earlier "
+                f"rows of sample {grid.cell(row, keys[1])!r} have. Make them agree, or name a "
+                "column that tells the samples apart with --column sample=NAME."
+            )
         elif (codes == codes[first_of_gene][gene]).all():
             of_gene.append(column)
         else:
@@ -80,50 +91,66 @@ def spread_if_long(grid: Grid, reading: Reading, log: Log) -> Grid | None:
     )
     left = [(grid.header[keys[0]], genes.text(keys[0]))]
     described = [keys[1], *of_sample]
-    sheet = dict(
-        zip(distinct(map(grid.label, described)), map(samples.text, described), strict=True)
-    )
+    titles = distinct(map(grid.label, described))
+    traits = dict(zip(titles, map(samples.text, described), strict=True))
     carried = [(grid.header[column], genes.column(column)) for column in of_gene]
-    wide = Grid.of_matrix(grid.name, [*left, *carried], names, values, sheet)
-    return replace(wide, decimal_comma=grid.decimal_comma, has_parts=grid.has_parts)
+    wide = Grid.of_matrix(grid.name, [*left, *carried], names, values, traits)
+    return replace(wide, decimal_comma=grid.decimal_comma)
 
 
-def _keys(grid: Grid, named: dict[str, int]) -> tuple[int, int] | None:
+def _keys(
+    grid: Grid, named: dict[str, int], sheet: Grid | None, design: list[int]
+) -> tuple[int, int] | None:
     """The columns of genes and of samples, if the cells of both recur."""
+    is_declared = bool(named.keys() - {"gene"})
+    listed = {cell for i in range(len(sheet.header)) for cell in sheet.text(i)} if sheet else set()
+    if grid.value_columns or (len(listed & set(grid.header) - {""}) > 2 and not is_declared):
+        return None
     free = [i for i in range(len(grid.header)) if i not in named.values()]
     keys = [key(name) for name in grid.header]
-
-    def recurring(columns: Sequence[int]) -> list[int]:
-        return [i for i in columns if 1 < grid.kinds(i) <= 2 * grid.rows / 3]
-
-    samples = recurring([i for i in free if _SAMPLE.fullmatch(keys[i])])
-    is_meant = bool(named.keys() - {"gene"}) or (
-        len(free) < 5 and len(other_columns(grid, ())) == 3
-    )
-    if grid.value_columns or not (samples or is_meant):
+    samples = _recurring(grid, [i for i in free if _SAMPLE.fullmatch(keys[i])])
+    samples.sort(key=lambda i: "sample" not in keys[i])  # runs are no replicates
+    if not (samples or is_declared or len(grid.header) < min(grid.rows, MOST_COLUMNS)):
         return None
     texts = [i for i in free if keys[i] in GENE or not holds_numbers(grid, i)]
-    labels = recurring(texts)
-    labels.sort(key=lambda i: -grid.kinds(i))
+    labels = _recurring(grid, texts)
     spelled = [i for spelling in GENE for i in labels if keys[i] == spelling]
-    if "sample" in named:
-        samples = [named["sample"]]
-    samples.sort(key=lambda i: ("sample" not in keys[i], -grid.kinds(i)))  # runs are no replicates
-    numbered = recurring([i for i in free[:1] if holds_whole_numbers(grid, i)])
-    genes = [named["gene"]] if "gene" in named else [*spelled, *labels, *numbered]
-    for gene in (column for column in genes if column not in samples):
-        sample = next((i for i in (*samples, *labels * is_meant) if i != gene), None)
+    hinted = [i for i in labels if i not in design and _names_samples(grid, i, listed, design)]
+    samples = [named["sample"]] if "sample" in named else samples or hinted
+    others = labels if is_declared or len(other_columns(grid, ())) == 3 else []
+    numbered = [i for i in free[:1] if holds_whole_numbers(grid, i)]
+    genes = [*spelled, *labels, *_recurring(grid, numbered)]
+    for gene in [named["gene"]] if "gene" in named else (i for i in genes if i not in samples):
+        sample = next((i for i in (*samples, *others) if i != gene), None)
         if sample is None:
             break
-        if named.keys() - {"gene"}:
+        if is_declared:
             return gene, sample
         # A matrix's annotations can recur too, but it has a column that names each row.
-        pairs = np.unique(grid.codes(gene) * grid.kinds(sample) + grid.codes(sample)).size
-        has_names = any(grid.kinds(i) == grid.rows for i in texts)
-        is_crossed = pairs > grid.rows / 2 and len(grid.header) < grid.rows and not has_names
+        pairs = _combinations(grid, gene, sample)
+        names = (*texts, *(i for i in numbered if keys[i]))
+        is_crossed = pairs > grid.rows / 2 and all(grid.kinds(i) < grid.rows for i in names)
         if pairs >= 1.5 * grid.kinds(gene) and (gene in spelled or is_crossed):
             return gene, sample
     return None
+
+
+def _recurring(grid: Grid, columns: Sequence[int]) -> list[int]:
+    """Those with the most different cells first."""
+    kinds = {column: grid.kinds(column) for column in columns}
+    return sorted((i for i in kinds if 1 < kinds[i] <= 2 * grid.rows / 3), key=lambda i: -kinds[i])
+
+
+def _names_samples(grid: Grid, column: int, listed: set[str], design: list[int]) -> bool:
+    """Whether the sheet has its cells or, with no sheet, they settle the design."""
+    if listed:
+        names = set(grid.take(_first_rows(grid.codes(column))).text(column))
+        return len(names & listed - {"", "NA"}) > 2
+    return any(_combinations(grid, column, i) == grid.kinds(column) > grid.kinds(i) for i in design)
+
+
+def _combinations(grid: Grid, one: int, other: int) -> int:
+    return int(np.unique(grid.codes(one) * grid.kinds(other) + grid.codes(other)).size)
 
 
 def _first_rows(codes: Ints) -> Ints:
@@ -137,7 +164,7 @@ def _value_column(grid: Grid, varying: list[int]) -> int:
     found = [i for i in numeric if keys[i] == "value"] or likely or numeric
     if len(found) == 1:
         return found[0]
-    example = shlex.quote("value=" + (grid.header[found[0]] if found else "NAME"))
+    example = pasted("value=" + (grid.header[found[0]] if found else "NAME"))
     raise DataError(
         f"{grid.name} has a row for each gene and sample, with numbers in the columns "
         f"[{listing(map(grid.label, numeric), 20)}]. Choose one, as in --column {example}"

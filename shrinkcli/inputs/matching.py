@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import shlex
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,7 +13,7 @@ from shrinkcli.formats.numbers import holds_numbers, looks_like_number
 from shrinkcli.inputs.columns import column_named
 from shrinkcli.inputs.names import PLACEHOLDER, Found, Targets, unwrap
 from shrinkcli.inputs.spellings import SAMPLE
-from shrinkcli.log import Log, counted, listing, suggestion
+from shrinkcli.log import Log, counted, listing, pasted, suggestion
 from shrinkcli.settings import Reading
 
 _RUN = re.compile(r"(?i)run|lane|fastq|file|read|flowcell|librar")
@@ -115,7 +114,7 @@ class Matcher:
             raise DataError(
                 f"{self.matrix.name} has several families of columns for these samples: "
                 f"{listing(choices, 30)}. Choose one, as in "
-                f"--prefix {shlex.quote(_likeliest_family(choices))}"
+                f"--prefix {pasted(_likeliest_family(choices))}"
             )
         return self._settle(column, largest[column], targets.names)
 

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import re
-import shlex
 from collections import defaultdict
 
 from shrinkcli.errors import DataError
 from shrinkcli.formats.grid import distinct
 from shrinkcli.inputs.roles import SPREADS, Roles
 from shrinkcli.inputs.spellings import PER_GROUP
-from shrinkcli.log import listing
+from shrinkcli.log import listing, pasted
 
 _WORDS = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+")
 _ROLE_OF = {word: role for role, words in PER_GROUP.items() for word in words}
@@ -45,7 +44,7 @@ def find_groups(roles: Roles) -> None:
         for number, tag in enumerate(tags[:2], 1)
         for role, column in groups[tag].items()
     }
-    flags = " ".join(f"--column {shlex.quote(f'{role}={header[i]}')}" for role, i in chosen.items())
+    flags = " ".join(f"--column {pasted(f'{role}={header[i]}')}" for role, i in chosen.items())
     if any(header.count(header[column]) > 1 for column in chosen.values()):
         flags = "--column mean_1=NAME, once each column has a name of its own."
     means = listing(header[group["mean"]] for group in groups.values())

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -11,9 +10,12 @@ from shrinkcli.design.build import build_designs
 from shrinkcli.design.model import Design
 from shrinkcli.design.sheet import Sheet
 from shrinkcli.errors import DataError, UsageError
+from shrinkcli.inputs.contrasts import ContrastRow, read_contrasts
 from shrinkcli.inputs.experiment import read_experiment
+from shrinkcli.inputs.r_formula import names_in
 from shrinkcli.jobs.problem import Inputs
-from shrinkcli.log import Log, counted
+from shrinkcli.log import Log, counted, listing
+from shrinkcli.settings import DesignRequest
 from shrinkcli.tables import LARGEST_VALUE, Experiment
 
 
@@ -22,9 +24,13 @@ def read_designs(inputs: Inputs, log: Log) -> tuple[Experiment, list[Design]]:
     request.check(inputs.contrasts is not None, reading.unequal_variances)
     if reading.n is not None or reading.df is not None:
         raise UsageError("--n and --df are for gene tables; a matrix's df come from its design.")
-    if preparation.counts and reading.log2:
-        raise UsageError("--counts takes its own logs. Drop --log2.")
-    if request.random and (preparation.counts or preparation.sample_weights):
+    if preparation.counts and (reading.log2 or reading.logit):
+        flag = "--log2" if reading.log2 else "--logit"
+        raise UsageError(f"--counts takes its own logs. Drop {flag}.")
+    aside = replace(log, inputs=[])  # the record lists the matrix first
+    rows = [] if inputs.contrasts is None else read_contrasts(inputs.contrasts, reading, aside)
+    requests = [request, *(_request(row, request) for row in rows)]
+    if any(r.random for r in requests) and (preparation.counts or preparation.sample_weights):
         raise UsageError(
             "--random cannot go with --counts or --sample-weights: mixed models are fitted without "
             "weights. Sum or average each subject's replicates, or give the factor as --block."
@@ -35,8 +41,9 @@ def read_designs(inputs: Inputs, log: Log) -> tuple[Experiment, list[Design]]:
         replace(reading, log2=False) if preparation.counts else reading,
         log,
         one_sample=request.one_sample,
-        design_columns=request.columns,
+        design_columns=[c for r in requests for c in (*r.columns, *names_in(r.formula or ""))],
     )
+    log.inputs += aside.inputs
     chosen = sheet_of(experiment, log).chosen(request.keep, request.drop).rows
     if left_out := len(experiment.samples) - chosen.size:
         log.info(f"Using {counted(chosen.size, 'sample')}, and leaving out {left_out} as asked.")
@@ -45,7 +52,7 @@ def read_designs(inputs: Inputs, log: Log) -> tuple[Experiment, list[Design]]:
     sheet = sheet_of(experiment, log)
     if inputs.contrasts is None:
         return experiment, build_designs(sheet, request, reading.unequal_variances)
-    return experiment, list(_listed_designs(inputs, sheet))
+    return experiment, [_listed_design(row, inputs, sheet) for row in rows]
 
 
 def sheet_of(experiment: Experiment, log: Log) -> Sheet:
@@ -62,24 +69,31 @@ def _check_magnitude(experiment: Experiment) -> None:
         )
 
 
-def _listed_designs(inputs: Inputs, sheet: Sheet) -> Iterator[Design]:
-    from shrinkcli.inputs.contrasts import read_contrasts
+def _request(row: ContrastRow, common: DesignRequest) -> DesignRequest:
+    """What the flags adjust for applies to every contrast of a file."""
+    blocks, random = (
+        tuple(c for c in columns if c not in common.adjusting)
+        for columns in (row.blocking, row.random)
+    )
+    one = replace(common, block=common.block + blocks, random=common.random + random)
+    if row.contrast_string is None:
+        return replace(one, group=(row.variable,), contrast=((row.target, row.reference),))
+    return replace(one, formula=row.formula, contrast_formula=(row.contrast_string,))
 
-    assert inputs.contrasts is not None
-    request, unequal = inputs.design, inputs.reading.unequal_variances
-    for row in read_contrasts(inputs.contrasts, inputs.reading, sheet.log):
-        used = sheet
+
+def _listed_design(row: ContrastRow, inputs: Inputs, sheet: Sheet) -> Design:
+    request, unequal = _request(row, inputs.design), inputs.reading.unequal_variances
+    try:
+        request.check(False, unequal)
         if row.exclude_column:
-            used = sheet.keep(
-                [c not in row.exclude_values for c in sheet.cells(row.exclude_column)]
-            )
-        blocks = (*request.block, *(c for c in row.blocking if c not in request.adjusting))
-        one = replace(
-            request, group=(row.variable,), contrast=((row.target, row.reference),), block=blocks
-        )
-        try:
-            one.check(False, unequal)
-            (design,) = build_designs(used, one, unequal)
-        except (DataError, UsageError) as error:
-            raise DataError(f"Contrast {row.id!r}: {error}") from error
-        yield replace(design, label=row.id)
+            cells = sheet.cells(row.exclude_column)
+            if absent := [value for value in row.exclude_values if value not in cells]:
+                sheet.log.warn(
+                    f"Contrast {row.id!r} excludes {listing(absent)}, which no sample in use has "
+                    f"in column {row.exclude_column!r}. Check the spelling."
+                )
+            sheet = sheet.keep([cell not in row.exclude_values for cell in cells])
+        (design,) = build_designs(sheet, request, unequal)
+    except (DataError, UsageError) as error:
+        raise DataError(f"Contrast {row.id!r}: {error}") from error
+    return replace(design, label=row.id)

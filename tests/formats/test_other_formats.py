@@ -2,6 +2,7 @@
 
 import datetime
 import io
+import re
 import zipfile
 
 import numpy as np
@@ -92,6 +93,43 @@ def test_excel_ids(shrink, write, genes):
     assert "dates" in run.stderr
 
 
+def edited(matrix, edit):
+    book = openpyxl.load_workbook(io.BytesIO(workbook(data=rows_of(matrix.reset_index()))))
+    edit(book)
+    book.save(stream := io.BytesIO())
+    return stream.getvalue()
+
+
+@pytest.mark.parametrize("state", ["hidden", "veryHidden"])
+def test_hidden_worksheets(summarize, matrix, assert_clean_result, state):
+    def hide(book):
+        old = book.create_sheet("old", 0)
+        for row in rows_of((-matrix).reset_index()):
+            old.append(row)
+        book.active, old.sheet_state = 1, state
+
+    data = edited(matrix, hide)
+    assert_clean_result(summarize(matrix=data))
+    assert summarize("--sheet", "OLD", matrix=data).table.average.max() < 0
+
+
+def test_a_formatted_cell_far_away(summarize, matrix, assert_clean_result):
+    data = edited(matrix, lambda book: setattr(book.active["XFD1048576"], "number_format", "0.0"))
+    assert_clean_result(summarize(matrix=data))
+
+
+@pytest.mark.parametrize("cell", ["XFD1048576", "ZZ90000", "B1048576"])
+@pytest.mark.parametrize("value", [1, "x"])
+def test_a_stray_value_under_a_stale_size(summarize, matrix, assert_refused, cell, value):
+    data, stale = edited(matrix, lambda book: book.active.__setitem__(cell, value)), io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(data)) as old, zipfile.ZipFile(stale, "w") as new:
+        for part in old.namelist():
+            new.writestr(
+                part, re.sub(rb'dimension ref="[^"]*', b'dimension ref="A1', old.read(part))
+            )
+    assert_refused(summarize(matrix=stale.getvalue()), "stray value", cell)
+
+
 def test_zip_is_not_a_workbook(shrink, write, assert_refused):
     with zipfile.ZipFile(stream := io.BytesIO(), "w") as archive:
         archive.writestr("genes.csv", "a,b")
@@ -114,6 +152,17 @@ def test_cls_numbers_out_of_order(summarize, matrix, assert_clean_result):
     run = summarize("-q", matrix=gct_12(matrix), sheet="6 2 1\n# a b\n1 1 1 0 0 0", group="class")
     assert_clean_result(run)
     assert "1 is a, 0 is b" in run.stderr
+
+
+def test_cls_names_out_of_order(summarize, matrix):
+    run = summarize(sheet="6 2 1\n# A B\nB B B A A A\n", group="class")
+    np.testing.assert_allclose(run.table["mean"], -summarize().table["mean"])
+    assert "GSEA goes by first appearance" in run.stderr
+
+
+@pytest.mark.parametrize("start", ["# numeric", "#Numeric\t\t"])
+def test_spellings_of_numeric_cls(summarize, assert_clean_result, start):
+    assert_clean_result(summarize(sheet=f"{start}\n# dose\n0 0 0 1 1 1\n", group="dose"))
 
 
 def test_continuous_cls(write, matrix):

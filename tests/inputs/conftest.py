@@ -1,3 +1,5 @@
+import shlex
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -75,3 +77,14 @@ def assert_refused():
         assert all(word in error for word in words), error
 
     return check
+
+
+@pytest.fixture
+def remedy():
+    """The last flags that a run's messages suggest, split as a shell would split them."""
+
+    def pasted(run, flag):
+        line = [line for line in run.stderr.splitlines() if f" {flag} " in line][-1]
+        return shlex.split(line[line.index(f" {flag} ") :])
+
+    return pasted

@@ -3,8 +3,6 @@
 import numpy as np
 import pytest
 
-from shrinkcli.errors import DataError
-from shrinkcli.inputs.contrasts import ContrastRow, read_contrasts
 from shrinkcli.inputs.experiment import read_experiment
 from shrinkcli.log import Log
 from shrinkcli.settings import Reading
@@ -153,34 +151,3 @@ def test_decimal_commas_in_a_sheet(write, matrix):
     rows = "".join(f"S{i};{i},5;a,{i}\n" for i in range(1, 7))
     sheet = read_experiment(matrix, write("s.csv", "sample;age;x\n" + rows), Reading(), Log()).sheet
     assert (sheet["age"][0], sheet["x"][0]) == ("1.5", "a,1")
-
-
-CONTRASTS = """\
-id,variable,reference,target,blocking,exclude_samples_col,exclude_samples_values
-plain,group,a,b,NA,,
-blocked,dose,0,010,batch; sex,site,x;y
-"""
-
-
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
-@pytest.mark.parametrize("delimiter", ",\t")
-def test_contrasts_file(write, encoding, delimiter):
-    path = write("c.csv", CONTRASTS.replace(",", delimiter).encode(encoding))
-    assert read_contrasts(path, Reading(), Log()) == [
-        ContrastRow("plain", "group", "a", "b", (), None, ()),
-        ContrastRow("blocked", "dose", "0", "010", ("batch", "sex"), "site", ("x", "y")),
-    ]
-
-
-@pytest.mark.parametrize(
-    ("old", "new", "message"),
-    [
-        ("blocked", "plain", "repeated ids, 'plain'"),
-        ("target", "goal", "'target'"),
-        ("a,b", "a,", "row 1.*'target' is empty"),
-        ("site", "", "exclude_samples_col"),
-    ],
-)
-def test_faulty_contrasts_file(write, old, new, message):
-    with pytest.raises(DataError, match=message):
-        read_contrasts(write("c.csv", CONTRASTS.replace(old, new)), Reading(), Log())

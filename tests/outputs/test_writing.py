@@ -10,6 +10,7 @@ import sys
 import threading
 
 import numpy as np
+import openpyxl
 import pyarrow.parquet as pq
 import pytest
 
@@ -44,6 +45,31 @@ def test_parquet_holds_the_record(tmp_path):
     assert json.loads(table.schema.metadata[b"shrinkcli.record"]) == {"seed": 1}
 
 
+def test_txt_has_tabs(tmp_path):
+    for name in ("t.txt", "t.tsv"):
+        write_table(COLUMNS, str(tmp_path / name), None, False, Log())
+    assert (tmp_path / "t.txt").read_bytes() == (tmp_path / "t.tsv").read_bytes()
+
+
+def test_text_stays_text_in_a_workbook(tmp_path):
+    texts = ["=1+1", "{=A1}", "001", "1e5", "2-Sep", "http://a.b", "<r>x</r>", "'a", "漢"]
+    numbers = np.array([np.nan, np.inf, 1e-300, *range(6)])
+    paths = [tmp_path / "t.xlsx", tmp_path / "again.xlsx"]
+    for path in paths:
+        write_table({"=gene": texts, "x": numbers}, str(path), None, False, Log())
+    genes, values = openpyxl.load_workbook(paths[0]).active.columns
+    assert [(cell.value, cell.data_type) for cell in genes] == [(t, "s") for t in ["=gene", *texts]]
+    assert [cell.value for cell in values] == ["x", None, "inf", 1e-300, *range(6)]
+    assert paths[0].read_bytes() == paths[1].read_bytes()
+
+
+@pytest.mark.parametrize("column", [["x" * 40_000], np.zeros(2**20)])
+def test_what_a_worksheet_cannot_hold(tmp_path, column):
+    with pytest.raises(DataError, match="do not fit"):
+        write_table({"a": column}, str(tmp_path / "t.xlsx"), None, False, Log())
+    assert not list(tmp_path.iterdir())
+
+
 def test_formulas(shrink, write, genes, tmp_path):
     ids = ["=1+1", "@SUM(A1)", "+cmd", "-2+3", "-1.5", "---", "+"]
     genes.loc[:6, "gene"] = ids
@@ -63,7 +89,7 @@ def test_formulas(shrink, write, genes, tmp_path):
 @pytest.mark.parametrize(
     ("table", "side", "error", "message"),
     [
-        ("out.xlsx", [], UsageError, "extension"),
+        ("out.docx", [], UsageError, "extension"),
         ("none/out.tsv", [], DataError, "does not exist"),
         ("folder.tsv", [], DataError, "directory"),
         ("./in.tsv", [], UsageError, "is the input"),
