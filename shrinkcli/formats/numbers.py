@@ -16,6 +16,7 @@ from shrinkcli.formats import compute
 from shrinkcli.formats.arrow import (
     as_text,
     copy_numbers,
+    is_numeric,
     text_cells,
     text_scalar,
     to_mask,
@@ -40,6 +41,8 @@ _ANY_NUMBER = re.compile(rf"[-+−]?[.,]?\d[\d.,]*{_EXPONENT}")
 _NULL = text_scalar(None)
 PROBED_ROWS = 1000
 ROWS_WORTH_THREADS = 5000
+CELLS_WORTH_THREADS = 500_000
+CELLS_WORTH_SPACE = 10_000_000
 
 
 def looks_like_number(cell: str) -> bool:
@@ -69,13 +72,33 @@ def holds_numbers(grid: Grid, column: int) -> bool:
 def read_numbers(grid: Grid, columns: Sequence[int], log: Log) -> NDArray[np.floating[Any]]:
     """Rows × columns in Fortran order, filled a column at a time. Infinite values are missing."""
     single = grid.types and all(grid.types[column] == pa.float32() for column in columns)
+    if grid.rows * len(columns) > CELLS_WORTH_SPACE:
+        pa.default_memory_pool().release_unused()
     values = np.empty((grid.rows, len(columns)), np.float32 if single else np.float64, order="F")
 
+    markers = []
+    for word in grid.missing:
+        with suppress(ValueError), np.errstate(over="ignore"):
+            markers.append(values.dtype.type(float(word)))
+
+    def store(position: int, numbers: Cells) -> None:
+        copy_numbers(numbers, vector := values[:, position])
+        gaps = np.isinf(vector)
+        for marker in markers:
+            gaps |= vector == marker
+        vector[gaps] = np.nan
+
     def fill(position: int) -> Cells | None:
-        return _fill(grid, columns[position], values[:, position])
+        """Store plain numbers, or else return the column's text for a closer look."""
+        cells = _plain(grid, columns[position])
+        if not is_numeric(cells.type):
+            return cells
+        store(position, cells)
+        return None
 
     positions = range(len(columns))
-    if grid.types is None and grid.rows >= ROWS_WORTH_THREADS and pa.cpu_count() > 1:
+    worth_threads = grid.rows >= ROWS_WORTH_THREADS and values.size >= CELLS_WORTH_THREADS
+    if grid.types is None and worth_threads and pa.cpu_count() > 1:
         from concurrent.futures import ThreadPoolExecutor
 
         with ThreadPoolExecutor(pa.cpu_count()) as threads:
@@ -85,21 +108,12 @@ def read_numbers(grid: Grid, columns: Sequence[int], log: Log) -> NDArray[np.flo
     if unusual := {at: cells for at, cells in enumerate(unparsed) if cells is not None}:
         marks = _marks(grid, columns, unusual, log)
         for position, cells in unusual.items():
-            copy_numbers(_localised(grid, columns[position], cells, marks), values[:, position])
-    markers = []
-    for word in grid.missing:
-        with suppress(ValueError), np.errstate(over="ignore"):
-            markers.append(values.dtype.type(float(word)))
-    for vector in values.T:
-        gaps = np.isinf(vector)
-        for marker in markers:
-            gaps |= vector == marker
-        vector[gaps] = np.nan
+            store(position, _localised(grid, columns[position], cells, marks))
     return values
 
 
-def _fill(grid: Grid, column: int, out: NDArray[np.floating[Any]]) -> Cells | None:
-    """Copy plain numbers to `out`, or else return the column's text for a closer look."""
+def _plain(grid: Grid, column: int) -> Cells:
+    """The column as numbers if they are written plainly, or else as text."""
     cells = grid.cells(column)
     numbers = cells if grid.is_numeric(column) else _parsed(cells)
     if numbers is None:
@@ -109,8 +123,7 @@ def _fill(grid: Grid, column: int, out: NDArray[np.floating[Any]]) -> Cells | No
         return _without_typography(cells)
     if grid.decimal_comma:
         _refuse_points_for_thousands(grid, column, cells)
-    copy_numbers(numbers, out)
-    return None
+    return numbers
 
 
 def count_missing(values: NDArray[np.floating[Any]]) -> int:

@@ -8,7 +8,7 @@ from shrinkcli.errors import DataError
 
 _NAME = r"`[^`]+`|[\w.]+"
 _RANDOM = re.compile(rf"\+?\s*\(\s*1\s*\|\s*({_NAME})\s*\)")
-_CALL = re.compile(rf"(?<![\w.`])(?:as\.factor|factor|C|log|log2|log10|scale)\(\s*({_NAME})\s*\)")
+_CALL = re.compile(rf"(?<![\w.`)])(?:as\.factor|factor|C|log|log2|log10|scale)\(\s*({_NAME})\s*\)")
 _PLAIN = re.compile(r"(?!.*[\w.)]\s*\()[\w.\s~+*:/^()-]*", re.DOTALL)
 
 

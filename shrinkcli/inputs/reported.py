@@ -104,7 +104,7 @@ def _width(roles: Roles, mean: Floats, lower: Floats, upper: Floats) -> Floats:
     off_centre = abs((lower + upper) / 2 - mean)
     wrong = (width < 0) | (mean < lower) | (mean > upper)
     lopsided = off_centre > 0.05 * width
-    with np.errstate(divide="ignore", invalid="ignore"):
+    with np.errstate(all="ignore"):
         on_logs = abs(np.log(lower) + np.log(upper) - 2 * np.log(mean)) / np.log(upper / lower) / 2
         are_ratios = (lower[width > 0] > 0).all() and (on_logs < off_centre / width).mean() > 0.8
     if wrong.any() or lopsided.mean() > 0.5 or (are_ratios and lopsided.any()):

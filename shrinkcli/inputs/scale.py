@@ -51,7 +51,8 @@ def looks_unlogged(values: Floats) -> bool:
 
 def _markers(values: Values, probe: Floats, reading: Reading) -> list[tuple[float, int]]:
     """Values that recur beyond a gap wider than the nearest tenth of the other values spans."""
-    levels = scaled = np.unique(probe)
+    ordered = np.sort(probe)  # np.unique would import numpy.ma
+    levels = scaled = ordered[np.append(True, ordered[1:] != ordered[:-1])]
     if reading.log2:
         levels = levels[levels > 0]
         scaled = np.log2(levels)

@@ -57,17 +57,20 @@ def test_input_too_large_to_hold_is_read_twice(summarize, matrix, monkeypatch, a
     assert_clean_result(summarize(matrix=gzip.compress(matrix.to_csv().encode())))
 
 
-def test_parquet_matrix_is_held_once(write):
-    frame = pd.DataFrame(np.random.default_rng(0).gamma(2, 99, (10_000, 200))).add_prefix("S")
+@pytest.mark.parametrize("kind", [np.float32, np.float64])
+def test_parquet_matrix_is_held_once(write, kind):
+    frame = pd.DataFrame(np.random.default_rng(0).gamma(2, 99, (20_000, 200)), dtype=kind)
+    frame = frame.add_prefix("S")
     path = write("m.parquet", frame.rename_axis("gene").to_parquet(compression=None))
     tracemalloc.start()
     values = read_experiment(path, None, Reading(log2=True), Log(), one_sample=True).values
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < 1.25 * values.nbytes
+    assert values.dtype == kind and peak < 1.25 * values.nbytes
 
 
-def test_long_text_matrix(write, sheet):
+def test_long_text_matrix(write, sheet, monkeypatch):
+    monkeypatch.setattr("shrinkcli.formats.numbers.CELLS_WORTH_THREADS", 1)
     frame = pd.DataFrame(np.random.default_rng(0).normal(size=(30_000, 6)), columns=sheet["sample"])
     frame.iloc[-1, 2] = np.nan
     values = read_experiment(write("m.csv", frame.to_csv()), sheet, Reading(), Log()).values
@@ -94,5 +97,14 @@ print(*sys.modules)
 def test_clean_files_import_nothing_slow(sample_data, tmp_path):
     files = sample_data / "golub.tsv", sample_data / "golub.samples.tsv"
     loaded = subprocess.check_output([sys.executable, "-c", CLEAN_PATH, *files], cwd=tmp_path)
-    slow = {"pandas", "scipy", "pyarrow.dataset", "pyarrow.compute", "python_calamine"}
+    slow = {
+        "pandas",
+        "scipy",
+        "yaml",
+        "xlsxwriter",
+        "h5py",
+        "pyarrow.dataset",
+        "pyarrow.compute",
+        "python_calamine",
+    }
     assert not slow & set(loaded.decode().split())
