@@ -29,12 +29,18 @@ def takes(*wanted: str) -> Callable[[Function], Function]:
             for name, option in declared.items()
         ]
         signature = own.replace(parameters=[*own.parameters.values()][:-1] + added)
+        plain = {
+            n: type(p.default) for n, p in own.parameters.items() if type(p.default) in (bool, str)
+        }
 
         @wraps(function)
         def call(*arguments: Any, **keywords: Any) -> Any:
             given = signature.bind(*arguments, **keywords).arguments
             for name, option in declared.items():
                 given[name] = _checked(name, option, given.get(name, _default(option)))
+            for name, kind in plain.items():
+                if name in given:
+                    given[name] = _one(name, kind, given[name])
             return function(**given)
 
         call.__signature__ = signature  # type: ignore[attr-defined]
@@ -51,7 +57,7 @@ def _checked(name: str, option: Declaration, value: Any) -> Any:
     """Where several values are allowed, one may stand alone."""
     if option.type is dict:
         try:
-            return dict(value or {})
+            return {str(role): str(column) for role, column in dict(value or {}).items()}
         except (TypeError, ValueError):
             raise _refusal(name, "a dict, such as {'mean': 'logFC'}", value) from None
     if option.pair and not option.repeatable and value is not None:
@@ -60,7 +66,7 @@ def _checked(name: str, option: Declaration, value: Any) -> Any:
             raise _refusal(name, "one pair", value)
         return given[0]
     if not option.repeatable:
-        return None if value is None and option.default is None else _one(name, option, value)
+        return None if value is None and option.default is None else _one(name, option.type, value)
     if value is None or (isinstance(value, str | list | tuple) and not value):
         return ()
     if hasattr(value, "to_frame") and getattr(value, "name", None) and hasattr(value, "index"):
@@ -68,7 +74,7 @@ def _checked(name: str, option: Declaration, value: Any) -> Any:
     several = hasattr(value, "__iter__") and not isinstance(value, str | bytes | Mapping)
     items = list(value) if several else [value]
     if not option.pair:
-        return tuple(_one(name, option, item) for item in items)
+        return tuple(_one(name, option.type, item) for item in items)
     pairs = items if all(isinstance(item, list | tuple) for item in items) else [items]
     if any(len(pair) != 2 for pair in pairs):
         what = str(option.metavar).lower().replace(" ", ", ")
@@ -76,20 +82,20 @@ def _checked(name: str, option: Declaration, value: Any) -> Any:
     return tuple((str(first), str(second)) for first, second in pairs)
 
 
-def _one(name: str, option: Declaration, value: Any) -> Any:
-    if option.type is bool:
+def _one(name: str, kind: Any, value: Any) -> Any:
+    if kind is bool:
         if value is None or (isinstance(value, Real | np.bool_) and value in (0, 1)):
             return bool(value)
         raise _refusal(name, "True or False", value)
-    if option.type is str:
+    if kind is str:
         if isinstance(value, str | Real):  # a DataFrame's columns may be numbered
             return str(value)
         raise _refusal(name, "a name as text", value)
     if isinstance(value, bool) or not isinstance(value, Real):
         raise _refusal(name, "a number", value)
-    if option.type is int and not float(value).is_integer():
+    if kind is int and not float(value).is_integer():
         raise _refusal(name, "a whole number", value)
-    return option.type(value)
+    return kind(value)
 
 
 def _refusal(name: str, wanted: str, value: Any) -> UsageError:

@@ -192,7 +192,8 @@ def _no_variance(grid: Grid, for_meta: bool) -> DataError:
     more = ", or t=NAME, or lower=NAME and upper=NAME" * for_meta
     remedy = f"Name it with --column variance=NAME, or se=NAME, or sd=NAME{more}."
     last = range(max(len(grid.header) - 4, 0), len(grid.header))
-    if grid.value_columns or sum(holds_numbers(grid, column) for column in last) >= 3:
+    is_long = "sample" in map(key, grid.header)
+    if grid.value_columns or is_long or sum(holds_numbers(grid, column) for column in last) >= 3:
         use = "run `shrinkcli summarize` on it first" if for_meta else "give --samples and --group"
         remedy = f"If it is an expression matrix, {use}. If it is a gene table, n{remedy[1:]}"
     return _absent(grid, "variance", remedy)

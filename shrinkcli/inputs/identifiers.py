@@ -12,7 +12,7 @@ from shrinkcli.errors import DataError, UsageError
 from shrinkcli.formats.grid import Grid, key
 from shrinkcli.formats.numbers import PROBED_ROWS, holds_numbers
 from shrinkcli.inputs.columns import column_named
-from shrinkcli.inputs.spellings import DESCRIPTIVE, GENE, is_measure
+from shrinkcli.inputs.spellings import DESCRIPTIVE, GENE, TRAITS, is_measure
 from shrinkcli.log import Log, counted, listing, pasted
 from shrinkcli.settings import Reading
 
@@ -169,10 +169,10 @@ def warn_about_ids(
             f"{name} has {counted(genes.count(''), 'row')} without an ID, first row "
             f"{genes.index('') + 1}. They are kept."
         )
-    if key(genes[-1]) in SUMMARY_ROWS:
+    if key(genes[-1]) in (*SUMMARY_ROWS, *TRAITS):
         log.warn(
             f"{name} ends with a row called {genes[-1]!r}, which is analysed as a gene. "
-            "If it is a summary of the others, remove it."
+            "If it is a summary of the others, or describes the samples, remove it."
         )
     if column is not None and (dates := np.flatnonzero(grid.matches(column, DATE))).size:
         log.warn(

@@ -5,11 +5,13 @@ from __future__ import annotations
 import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
+from itertools import islice
 from unicodedata import normalize
 
 PLACEHOLDER = "{}"
 MOST_WORDS = 40  # in a column name that is searched for sample names
 _WORD = re.compile(r"[^\W_]+")
+_JOINED = re.compile(r"(?<=[^\W_])[A-Z][a-z]{3}")  # STAR writes S1Aligned.out.bam
 _NOT_IN_R = re.compile(r"[^\w.]")
 
 Found = dict[str, int]  # sample name → position among the matrix's names
@@ -73,6 +75,7 @@ class Targets:
             starts = {start for start, _ in words}
             stops = {stop + extra for _, stop in words for extra in (0, 1)}
             stops = {s for s in stops if s <= len(target) and not target[s : s + 1].isalnum()}
+            stops |= {word.start() for word in islice(_JOINED.finditer(target), MOST_WORDS)}
             places: dict[str, list[tuple[int, int]]] = defaultdict(list)
             for start in sorted(starts):
                 for stop in sorted(stops):

@@ -149,7 +149,14 @@ def test_the_suggested_prefix_works(summarize, matrix, assert_clean_result, reme
 
 
 @pytest.mark.parametrize(
-    "path", ["/run/{0}/{0}.bam", "{0}/{0}_{0}.sorted.bam", "X.run.{0}.{0}.bam", "D:\\{0}\\{0}.d"]
+    "path",
+    [
+        "/run/{0}/{0}.bam",
+        "{0}/{0}Aligned.out.bam",
+        "{0}/{0}_{0}.sorted.bam",
+        "X.run.{0}.{0}.bam",
+        "D:\\{0}\\{0}.d",
+    ],
 )
 def test_a_path_that_holds_the_name_twice(summarize, matrix, assert_clean_result, path):
     assert_clean_result(summarize(matrix=matrix.rename(columns=path.format)))

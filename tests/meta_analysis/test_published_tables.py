@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
+import shrinkcli
 from tests.inputs import conftest as inputs
 
 write, assert_refused = inputs.write, inputs.assert_refused
@@ -76,3 +77,12 @@ def test_tables_without_a_standard_error(pool, assert_refused, columns, words):
 def test_selected_and_shrunk_effects_get_a_warning(pool):
     assert "top genes" in pool(lambda m, s: {"logFC": m, "t": 9 * np.sign(m), **P}).stderr
     assert "lfcShrink" in pool(lambda m, s: {"log2FoldChange": m, "lfcSE": s}).stderr
+
+
+@pytest.mark.parametrize(
+    "keywords",
+    [{"method": None}, {"hartung_knapp": "no"}, {"sort": pd.Series([1, 0])}, {"column": {"se": 3}}],
+)
+def test_bad_arguments_raise_our_errors(keywords):
+    with pytest.raises(shrinkcli.ShrinkError, match=next(iter(keywords))):
+        shrinkcli.meta(pd.DataFrame({"mean": [1, 2, 4], "se": 1}), **keywords)
