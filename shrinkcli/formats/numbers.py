@@ -121,7 +121,7 @@ def _plain(grid: Grid, column: int) -> Cells:
         numbers = _parsed(cells)
     if numbers is None:
         return _without_typography(cells)
-    if grid.decimal_comma:
+    if grid.decimal_comma and not grid.is_numeric(column):
         _refuse_points_for_thousands(grid, column, cells)
     return numbers
 

@@ -53,7 +53,7 @@ FORMATS = [
     Format(
         "shrinkcli.formats.yaml_list",
         start=rb'(#[^\r\n]*[\r\n]|---|\s)*(\{\s*)?("?\w+"?:(\s|#[^\r\n]*[\r\n])*)?'
-        rb'(-\s+\{?|\[\s*\{)\s*("\w+":|\w+:\s)',
+        rb'(-\s+\{?|\[\s*\{)\s*"?\w+"?:',
     ),
 ]
 

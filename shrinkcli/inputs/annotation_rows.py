@@ -32,7 +32,7 @@ def lift_annotation_rows(grid: Grid, design_columns: Sequence[str], log: Log) ->
     is_certain = True
     for row in range(min(MOST_ROWS, grid.rows - 1)):
         cells = [grid.cell(row, column) for column in range(len(grid.header))]
-        label = cells[0]
+        label = next((cell for cell in cells if cell.upper().startswith("#CLASS")), cells[0])
         title = _TAG.sub("", label) or "class"
         is_marked = bool(label) and (key(title) in expected or label.upper().startswith("#CLASS"))
         is_coded = key(label) in TRAITS and not any("." in cell for cell in cells)

@@ -77,6 +77,7 @@ MATRICES = {
     "perseus": perseus,
     "class row": lambda m: under_header(m, ["#CLASS", *"aaabbb"]),
     "long": lambda m: m.reset_index().melt("gene").assign(x=1).to_csv(index=False),
+    "long with semicolons": lambda m: m.reset_index().melt("gene").to_csv(sep=";", decimal=","),
     "turned": lambda m: tsv(m.T),
     "numbered": lambda m: m.reset_index().to_csv(),
     "wrapped": lambda m: tsv(m.add_prefix("/run 1/").add_suffix(".bam")),

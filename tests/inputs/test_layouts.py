@@ -34,6 +34,11 @@ def test_annotation_rows(
         assert_clean_result(shrink("summarize", path, "--group", group))
 
 
+def test_class_row_beside_ids_that_come_last(shrink, write, matrix, assert_clean_result):
+    text = under_header(matrix.reset_index().iloc[:, ::-1].set_index("S6"), [*"bbbaaa", "#CLASS"])
+    assert_clean_result(shrink("summarize", write("m.txt", text), "--group", "class"))
+
+
 def test_a_typo_in_the_first_row_is_no_annotation(summarize, matrix, assert_refused):
     text = under_header(matrix, ["g", "7.1", "x", "y", "8.2", "8.3", "8.4"])
     assert_refused(summarize(matrix=text), "row 1", "'x' is not a number")
@@ -80,6 +85,7 @@ def test_long_tables(shrink, summarize, write, long, sheet, assert_clean_result,
         assert_clean_result(summarize(matrix=frame.to_csv(index=False)))
     assert_clean_result(shrink("summarize", write("l", long.to_csv()), "--group", "group"))
     assert_clean_result(summarize(matrix=long.to_parquet()))
+    assert_clean_result(summarize(matrix=long.to_csv(sep=";", decimal=",")))
 
 
 def test_long_frame_with_gaps_and_annotations(long, matrix, sheet):
