@@ -23,6 +23,8 @@ from shrinkcli.settings import Reading
 from tests.formats.test_archives import as_workbook, data_set, perseus, report, series
 from tests.inputs.test_layouts import under_header
 
+pytestmark = pytest.mark.slow
+
 SECONDS = float(os.environ.get("SHRINKCLI_FUZZ_SECONDS", 0))
 SLOWEST = 5  # seconds of processor time for one small input
 PIECES = [

@@ -68,7 +68,7 @@ def test_confounded_batch(summarize, sheet, assert_refused):
 
 
 def test_too_few_permutations(summarize):
-    run = summarize("-q", "--permutations", 2, command="test")
+    run = summarize("-q", "--permutations", 2, "--pool-quantile", 0.9, command="test")
     assert run.code == 0
     assert "smallest" in run.stderr and "p-value" in run.stderr
 

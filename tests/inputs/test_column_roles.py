@@ -36,6 +36,11 @@ def test_numeric_ids_stay(summarize, matrix, title):
     assert list(summarize(matrix=frame).table.gene) == list(map(str, ids))
 
 
+def test_doubtful_row_numbers(summarize, matrix, remedy, assert_clean_result):
+    text = matrix.rename_axis("my tag").reset_index().set_index(ROWS * 5003).to_csv()
+    assert_clean_result(summarize(*remedy(summarize(matrix=text), "--column"), matrix=text))
+
+
 @pytest.mark.parametrize("rows", [ROWS[ROWS % 7 != 6], ROWS[5:], ROWS[::-1], ROWS[::2]])
 @pytest.mark.parametrize("title", ["Accession", "Compound"])
 def test_row_numbers_left_by_filtering(summarize, matrix, sheet, rows, title):
