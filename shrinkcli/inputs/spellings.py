@@ -74,7 +74,7 @@ ROLES = {
 }
 RESULTS = frozenset(
     {"shrunk_variance", "shrunk_mean", "lower", "upper"}
-    | {"statistic", "p_value", "p_adjusted", "call", "note"}
+    | {"statistic", "p_value", "p_adjusted", "p_source", "call", "note"}
 )
 # Carried under these names, a column would change how the output reads back.
 _CLAIMED = frozenset(

@@ -112,6 +112,12 @@ def test_our_results_are_a_gene_table(shrink, write, summarize, style):
     assert "Warning" not in again.stderr
 
 
+def test_the_source_of_old_p_values_is_not_carried(shrink, write, summarize):
+    first = summarize("--permutations", 5, command="test")
+    assert "p_source" in first.table
+    assert b"p_source" not in shrink("estimate", write("out.tsv", first.stdout)).stdout
+
+
 def test_other_peoples_notes_are_kept(estimate, genes):
     assert set(estimate(genes.assign(note="checked")).table.input_note) == {"checked"}
 
