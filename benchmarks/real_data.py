@@ -164,7 +164,7 @@ def real():
 
 
 def splits_of_counts(size, thinned, bad, weights, draws=60):
-    """As `splits_of_one_class`; then, with effects added to a fifth of the genes, the true calls."""
+    """As `splits_of_one_class`, then the true calls with effects in a fifth of the genes."""
     (matrix, sheet), rng, found = load("snf2"), generator(size, thinned, bad), []
     good, rejected = (sheet.index[(sheet["quality"] == "good") == side] for side in (True, False))
     runs = [{"counts": True, "sample_weights": weights} | run for run in (LIMMA, {})]

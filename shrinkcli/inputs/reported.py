@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from shrinkcli import special
+from shrinkcli import special_functions as special
 from shrinkcli.errors import DataError
 from shrinkcli.formats.grid import key
 from shrinkcli.inputs.moderated import moderating_tool

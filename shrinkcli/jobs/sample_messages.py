@@ -9,6 +9,7 @@ from shrinkcli.settings import Preparation
 from shrinkcli.tables import Experiment
 
 MOST_NAMED = 8
+FEW_SAMPLES = 12
 
 
 def warnings(findings: Findings, experiment: Experiment, inputs: Inputs) -> list[str]:
@@ -78,5 +79,11 @@ def tell(treatment: Treatment, settings: Preparation, kept: int, log: Log) -> No
     if treatment.sample_weights:
         lowest_first = dict(sorted(treatment.sample_weights.items(), key=lambda item: item[1]))
         log.info(f"Sample weights, lowest first: {_named(lowest_first, '.2f', 60)}.")
+    if settings.sample_weights == "auto" and len(treatment.sample_weights or ()) < FEW_SAMPLES:
+        log.warn(
+            "With so few samples, estimated weights make p-values too small wherever genes move "
+            "together, in limma too. Use them for a sample that is plainly bad, and confirm the "
+            "calls with it dropped."
+        )
     for text in treatment.sample_warnings:
         log.warn(text)

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from shrinkcli import special
+from shrinkcli import special_functions as special
 from shrinkcli.meta_analysis.combined_mean import Studies
 from shrinkcli.meta_analysis.heterogeneity.problem import blocks
 from shrinkcli.meta_analysis.shared_prior import Prior, conditional

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from shrinkcli import special
+from shrinkcli import special_functions as special
 from shrinkcli.estimators import registry
 from shrinkcli.estimators.method import Choice
 from shrinkcli.inference.multiplicity import SMALLEST_P
