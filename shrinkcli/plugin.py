@@ -28,7 +28,7 @@ def variance_estimator(
     """`fit(variance, df, **options)` returns a function `shrink(variance, df)`.
 
     All are positive arrays with one number per gene, and so is what `shrink` returns. `fit` is
-    called again for every permutation, from several threads at once.
+    called again for every resample, from several threads at once.
     """
     adapted = partial(_fit_variances, name, fit)
     return _Method(name, "variance", summary, adapted, citation, (*options,), least_genes, df_above)
