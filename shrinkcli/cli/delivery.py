@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -38,13 +39,14 @@ def deliver(result: Result, options: Mapping[str, Any], log: Log) -> None:
     from shrinkcli.outputs.presentation import present
     from shrinkcli.outputs.table import atomic_output, write_table
 
-    columns = present(result.columns, options.get("sort", False), options.get("style"))
+    id_name = result.id_column if options.get("keep_id_name") else None
+    columns = present(result.columns, options.get("sort", False), options.get("style"), id_name)
     closed_pipe = None
     with ExitStack() as stack:
         for name in SIDE_OUTPUTS:
             if options.get(name):
                 stream = stack.enter_context(atomic_output(options[name]))
-                stream.write(_render(name, result).encode("utf-8", "backslashreplace"))
+                stream.write(_render(name, result, options).encode("utf-8", "backslashreplace"))
                 stream.flush()
         try:
             exact_text = options.get("exact_text", False)
@@ -55,11 +57,15 @@ def deliver(result: Result, options: Mapping[str, Any], log: Log) -> None:
         raise closed_pipe
 
 
-def _render(name: str, result: Result) -> str:
+def _render(name: str, result: Result, options: Mapping[str, Any]) -> str:
     if name == "report":
         from shrinkcli.outputs.report.page import render_page
 
-        return render_page(result)
+        if result.overview is None and result.experiment is not None:
+            from shrinkcli.preparation.overview import overview
+
+            result = replace(result, overview=overview(result.experiment))
+        return render_page(result, values=not options.get("no_report_values"))
     if name == "multiqc":
         from shrinkcli.outputs.report.multiqc import render_multiqc
 

@@ -15,7 +15,15 @@ output = bundle(
     ),
     file_option("Output", "--record", "FILE.json", "Write the run record."),
 )
-report = file_option("Output", "--report", "FILE.html", "Write an HTML report.")
+report = bundle(
+    file_option("Output", "--report", "FILE.html", "Write an interactive HTML report."),
+    under(
+        "Output",
+        "--no-report-values",
+        is_flag=True,
+        help="Leave the samples' expression values out of the report.",
+    ),
+)
 multiqc = file_option("Output", "--multiqc", "FILE_mqc.json", "Write a section for MultiQC.")
 sort = under("Output", "--sort", is_flag=True, help="Order the rows by p-value.")
 style = under(
@@ -25,4 +33,7 @@ style = under(
     default="shrinkcli",
     help="Name the columns as limma does, for downstream tools.",
 )
-presentation = bundle(sort, style, report, multiqc)
+keep_id_name = under(
+    "Output", "--keep-id-name", is_flag=True, help="Name the column of genes as the input does."
+)
+presentation = bundle(sort, style, keep_id_name, report, multiqc)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from shrinkcli.errors import DataError
 from shrinkcli.tables import Columns, take
 
 LIMMA_NAMES = {
@@ -15,13 +16,27 @@ LIMMA_NAMES = {
 }
 
 
-def present(columns: Columns, sort: bool, style: str | None) -> Columns:
+def present(columns: Columns, sort: bool, style: str | None, id_name: str | None = None) -> Columns:
+    """`id_name`, if given, becomes the name of the column of genes."""
     if sort:
         # Permutation p-values tie at their floor; the statistic still ranks those genes.
         keys = [-np.asarray(columns["statistic"])] if "statistic" in columns else []
         order = np.lexsort([*keys, np.asarray(columns["p_value"])])
         columns = {name: take(column, order) for name, column in columns.items()}
-    return _as_limma(columns) if style == "limma" else columns
+    if style == "limma":
+        return _with_id_name(_as_limma(columns), LIMMA_NAMES["gene"], id_name)
+    return _with_id_name(columns, "gene", id_name)
+
+
+def _with_id_name(columns: Columns, old: str, new: str | None) -> Columns:
+    if not new or new == old:
+        return columns
+    if new in columns:
+        raise DataError(
+            f"The input's ID column is called {new!r}, and so is another column of the result. "
+            "Rename it, or drop --keep-id-name."
+        )
+    return {new if name == old else name: column for name, column in columns.items()}
 
 
 def _as_limma(columns: Columns) -> Columns:

@@ -1,16 +1,18 @@
-"""The rankings of `compare`: a dot-and-whisker table for each scenario and measure."""
+"""The rankings of `compare`: a dot-and-whisker plot for each scenario and measure."""
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+from typing import Any
+
 import numpy as np
 
-from shrinkcli.outputs.report.axes import Axis
-from shrinkcli.outputs.report.intervals import IntervalPlot, Row, whiskers
+from shrinkcli.outputs.report import packing
 from shrinkcli.outputs.report.text import MISSING, exact, number, shown
 from shrinkcli.tables import Columns, Ints
 
 STANDARD_ERRORS = 2
-ROWS_PER_FRAME = 4  # a plot's headings and axis take about as many bytes
+ROWS_PER_FRAME = 4  # a plot's headings and caption take about as many bytes
 LOG_AXIS_RATIO = 30  # one poor method must not squeeze the others into a point
 KINDS = {
     "variance": "Variance estimators",
@@ -40,13 +42,21 @@ MEANINGS = {
 GAIN = "The default's error minus this method's, on the same splits. Above 0 is better."
 
 
-def rankings(columns: Columns, room: int) -> tuple[dict[str, list[IntervalPlot]], int]:
+@dataclass(frozen=True)
+class Ranking:
+    title: str
+    caption: str
+    rows: list[tuple[str, str, str, str]]  # method, value, standard error, rank
+    plot: dict[str, Any]  # for scripts/intervals.js
+
+
+def rankings(columns: Columns, room: int) -> tuple[dict[str, list[Ranking]], int]:
     """The plots by scenario, and the number of rows left out for want of `room`, in rows."""
     groups: dict[tuple[str, str, str], list[int]] = {}
     keys = zip(columns["scenario"], columns["kind"], columns["measure"], strict=True)
     for row, (scenario, kind, measure) in enumerate(keys):
         groups.setdefault((str(scenario), str(kind), str(measure)), []).append(row)
-    plots: dict[str, list[IntervalPlot]] = {}
+    plots: dict[str, list[Ranking]] = {}
     drawn = 0
     for (scenario, kind, measure), rows in groups.items():
         room -= len(rows) + ROWS_PER_FRAME
@@ -65,7 +75,7 @@ def _meaning(measure: str) -> str:
     return next((text for start, text in MEANINGS.items() if measure.startswith(start)), "")
 
 
-def _ranking(title: str, meaning: str, columns: Columns, rows: Ints) -> IntervalPlot:
+def _ranking(title: str, meaning: str, columns: Columns, rows: Ints) -> Ranking:
     by_gain = meaning == GAIN
     order = -np.asarray(columns["value"]) if by_gain else np.asarray(columns["rank"])
     rows = rows[np.argsort(order[rows], kind="stable")]
@@ -74,12 +84,14 @@ def _ranking(title: str, meaning: str, columns: Columns, rows: Ints) -> Interval
     lower, upper = value - reach, value + reach
     finite = value[np.isfinite(value)]
     log = bool(finite.size and finite.min() > 0 and finite.max() / LOG_AXIS_RATIO > finite.min())
-    axis = Axis.over("", lower, value, upper, log=log)
-    ranked = not np.isnan(rank).all()
-    lines = []
-    for index, whisker in enumerate(whiskers(axis, lower, value, upper)):
-        cells = [number(value[index], 4), number(se[index], 2)]
-        cells += [MISSING if np.isnan(rank[index]) else exact(rank[index])] * ranked
-        lines.append(Row(shown(columns["method"][rows[index]]), whisker, cells, rank[index] == 1))
-    caption = (meaning + " The axis is logarithmic." * log).strip()
-    return IntervalPlot(title, caption, ["Method", "Value", "SE"] + ["Rank"] * ranked, lines, axis)
+    names = [shown(columns["method"][row]) for row in rows.tolist()]
+    ranks = [MISSING if np.isnan(one) else exact(one) for one in rank.tolist()]
+    texts = [number(one, 4) for one in value], [number(one, 2) for one in se]
+    ends = {"centre": value, "lower": lower, "upper": upper}
+    plot = {name: packing.numbers(values) for name, values in ends.items()}
+    return Ranking(
+        title,
+        (meaning + " The axis is logarithmic." * log).strip(),
+        list(zip(names, *texts, ranks, strict=True)),
+        plot | {"names": names, "log": log, "strong": packing.integers(rank == 1)},
+    )

@@ -41,14 +41,26 @@ class Contrast:
         column = self.result.columns[name]
         return [column[row] or "" for row in self.rows[positions].tolist()]
 
-    def calls(self) -> dict[str, Bools]:
+    @cached_property
+    def genes(self) -> list[str]:
+        return self.texts("gene", np.arange(self.rows.size))
+
+    @cached_property
+    def called(self) -> Bools:
+        if not self.tested:
+            return np.zeros(self.rows.size, bool)
         made = np.array(self.texts("call", np.arange(self.rows.size)), object)
-        return {word: made == word for word in ("none", "down", "up", "changed")}
+        return np.asarray((made != "none") & (made != ""))
+
+    @property
+    def tested(self) -> bool:
+        """Not told from the columns: `estimate` carries an input's own p-values along."""
+        return bool(self.result.record["command"] != "estimate")
 
     @cached_property
     def ranking(self) -> tuple[Ints, str]:
         """Positions from the most notable gene down, with NaN last, and the order in words."""
-        if self.has("p_value"):
+        if self.tested:
             # Permutation p-values tie at their floor; the statistic tells those genes apart.
             keys = -self.numbers("statistic"), self.numbers("p_value")
             return np.lexsort(keys), "smallest p-value first"

@@ -1,85 +1,50 @@
-"""Forest plots of the top genes of `meta`."""
+"""The studies behind the genes of `meta`, for their forest plots."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from statistics import NormalDist
+from typing import Any
 
 import numpy as np
 
-from shrinkcli.outputs.report.axes import Axis
+from shrinkcli.outputs.report import packing
 from shrinkcli.outputs.report.contrasts import Contrast
-from shrinkcli.outputs.report.intervals import IntervalPlot, Row, whiskers
-from shrinkcli.outputs.report.text import interval, number, percent, shown
-from shrinkcli.tables import Result
+from shrinkcli.tables import Ints, Result
 
-MOST_GENES = 12
+MOST_STUDIES = 100  # of one gene
+ROW_BYTES = 16
 
 
-def forest_plots(contrast: Contrast, most_rows: int) -> list[IntervalPlot]:
+def studies_of(contrast: Contrast, held: Ints, room: int) -> dict[str, Any]:
+    """Those of as many of the `held` genes as fit in about `room` bytes, and of one at least."""
     studies = contrast.result.studies
-    if studies is None:
-        return []
-    top = contrast.ranking[0][:MOST_GENES]
-    top = top[~np.isnan(contrast.numbers("p_value")[top])]
-    rows_of: dict[str | None, list[int]] = {gene: [] for gene in contrast.texts("gene", top)}
-    labels = studies.get("contrast")
-    for row, gene in enumerate(studies["gene"]):
-        if gene in rows_of and (labels is None or labels[row] == contrast.label):
-            rows_of[gene].append(row)
-    plots: list[IntervalPlot] = []
-    for position, gene in zip(top.tolist(), contrast.texts("gene", top), strict=True):
-        if plots and len(rows_of[gene]) >= most_rows:
-            break
-        plots.append(_forest(contrast, position, gene, rows_of[gene], most_rows))
-        most_rows -= len(plots[-1].rows)
-    return plots
-
-
-def _forest(
-    contrast: Contrast, position: int, gene: str, rows: Sequence[int], most_rows: int
-) -> IntervalPlot:
-    result, level = contrast.result, contrast.options["level"]
-    assert result.studies is not None
-    pooled = {
-        name: float(np.asarray(result.columns[name])[contrast.rows[position]])
-        for name in ("mean", "lower", "upper", "tau2", "p_value", "p_adjusted")
+    assert studies is not None
+    place = {gene: at for at, gene in enumerate(contrast.texts("gene", held))}
+    gene = np.array([place.get(name or "", -1) for name in studies["gene"]], np.int64)
+    if "contrast" in studies:
+        gene[np.array(studies["contrast"], object) != contrast.label] = -1
+    rows = np.flatnonzero(gene >= 0)
+    rows = rows[np.argsort(gene[rows], kind="stable")]
+    rows = rows[np.arange(rows.size) - np.searchsorted(gene[rows], gene[rows]) < MOST_STUDIES]
+    ends = np.cumsum(np.bincount(gene[rows], minlength=held.size))
+    ends = ends[: max(int(np.searchsorted(ends, room // ROW_BYTES, "right")), 1)]
+    rows = rows[: ends[-1]]
+    names = _short_names([str(studies["study"][row]) for row in rows.tolist()], contrast.result)
+    reach = -NormalDist().inv_cdf((1 - contrast.options["level"]) / 2)
+    return {
+        "ends": packing.integers(ends),
+        "names": packing.words(names, 60),
+        "mean": packing.numbers(np.asarray(studies["mean"])[rows]),
+        "reach": packing.numbers(reach * np.sqrt(np.asarray(studies["variance"])[rows])),
     }
-    drawn = list(rows[:most_rows])
-    effect = np.asarray(result.studies["mean"])[drawn]
-    error = np.sqrt(np.asarray(result.studies["variance"])[drawn])
-    reach = -NormalDist().inv_cdf((1 - level) / 2) * error
-    lower, upper = np.r_[effect - reach, pooled["lower"]], np.r_[effect + reach, pooled["upper"]]
-    centre = np.r_[effect, pooled["mean"]]
-    axis = Axis.over("Effect", lower, centre, upper, 0)
-    names = [*_study_names([str(result.studies["study"][row]) for row in drawn], result), "Pooled"]
-    lines = [
-        Row(
-            names[index],
-            whisker,
-            [number(centre[index]), interval(lower[index], upper[index])],
-            strong=index == len(drawn),
-        )
-        for index, whisker in enumerate(whiskers(axis, lower, centre, upper))
-    ]
-    caption = (
-        f"p = {number(pooled['p_value'])}, adjusted p = {number(pooled['p_adjusted'])}, "
-        f"τ² = {number(pooled['tau2'])}."
-    )
-    if len(rows) > len(drawn):
-        caption += f" The first {len(drawn):,} of {len(rows):,} studies are drawn; all were pooled."
-    if note := contrast.texts("note", np.array([position]))[0]:
-        caption += f" Note: {shown(note, 400)}."
-    headings = ["Study", "Effect", f"{percent(level)} interval"]
-    return IntervalPlot(shown(gene), caption, headings, lines, axis)
 
 
-def _study_names(names: list[str], result: Result) -> list[str]:
+def _short_names(names: list[str], result: Result) -> list[str]:
     """Studies that are named after their files lose the folder that they all share."""
     paths = [file["name"] for file in result.record["inputs"]]
     folder = ""
-    if set(names) <= set(paths):
+    if paths and set(names) <= set(paths):
         folder = paths[0][: paths[0].rfind("/") + 1]
     if not all(path.startswith(folder) for path in paths):
         folder = ""
-    return [shown(name.removeprefix(folder), 60) for name in names]
+    return [name.removeprefix(folder) for name in names]

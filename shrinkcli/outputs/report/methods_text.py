@@ -5,31 +5,45 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from shrinkcli.log import listing
+from shrinkcli.log import counted, listing
 from shrinkcli.outputs.report.text import exact, percent, shown
+from shrinkcli.outputs.report.wording import error_rate, trend_covariate
 
-BENJAMINI_HOCHBERG = "Benjamini & Hochberg (1995), JRSS B 57:289"
+ADJUSTMENTS = {
+    "bh": "the Benjamini–Hochberg procedure [Benjamini & Hochberg (1995), JRSS B 57:289]",
+    "by": "the Benjamini–Yekutieli procedure",
+    "holm": "Holm's procedure",
+    "storey": "Storey's q-value method",
+    "maxt": "the distribution of the largest resampled statistic (maxT)",
+}
+NORMALIZATIONS = {
+    "median": "to the same median",
+    "quantile": "to the same quantiles",
+    "tmm": "by the trimmed mean of M-values (TMM)",
+}
 MOST_VARIANTS = 8
 
 
-def methods_text(record: Mapping[str, Any], intervals: bool) -> str:
-    """`intervals` says whether the result has any: not every mean method gives them."""
+def methods_text(record: Mapping[str, Any], intervals: bool, extrapolated: bool) -> str:
+    """The flags say whether the result has any interval, and any extrapolated p-value."""
     options, analyses = record["options"], record["analyses"]
     sentences = [f"The data were analysed with shrinkcli {record['shrinkcli_version']}."]
-    if options.get("log2"):
-        sentences.append("Values were first put on the log2 scale.")
+    sentences.append(_scale(options))
+    sentences += _by_contrast([_preparation(analysis) for analysis in analyses], analyses)
     steps = (_pooling, _pooled_null) if record["command"] == "meta" else (_variances, _means, _null)
     if record["command"] != "meta" and len(analyses) == 1:
         sentences.append(_design(analyses[0]))
     for step in steps:
         sentences += _by_contrast([step(analysis, options) for analysis in analyses], analyses)
+    if extrapolated:
+        sentences.append("P-values smaller than the resamples resolve were extrapolated.")
     if intervals:
         sentences.append(f"Intervals are at the {percent(options['level'])} level.")
     if record["command"] != "estimate":
         sentences.append(
-            f"P-values were adjusted {'within each contrast ' * (len(analyses) > 1)}by the "
-            f"Benjamini–Hochberg procedure [{BENJAMINI_HOCHBERG}], and genes were called at a "
-            f"false discovery rate of {exact(options['fdr'])}."
+            f"P-values were adjusted {'within each contrast ' * (len(analyses) > 1)}by "
+            f"{ADJUSTMENTS[options.get('adjust') or 'bh']}, and genes were called at a "
+            f"{error_rate(options, in_full=True)}."
         )
     return " ".join(filter(None, sentences))
 
@@ -65,6 +79,24 @@ def _by_contrast(sentences: Sequence[str], analyses: Sequence[Mapping[str, Any]]
     return told[:MOST_VARIANTS] + rest
 
 
+def _scale(options: Mapping[str, Any]) -> str:
+    if options.get("counts"):
+        return "Counts were converted to log2 counts per million."
+    scale = next((name for name in ("logit", "log2") if options.get(name)), None)
+    return f"Values were first put on the {scale} scale." if scale else ""
+
+
+def _preparation(analysis: Mapping[str, Any]) -> str:
+    done, sentences = analysis.get("preparation") or {}, []
+    if filtered := done.get("filtered_genes"):
+        sentences.append(f"Filtering left {counted(filtered, 'gene')} out of the analysis.")
+    if how := NORMALIZATIONS.get(done.get("normalize", "none")):
+        sentences.append(f"Samples were normalised {how}.")
+    if done.get("sample_weights"):
+        sentences.append("Each sample was weighted by its estimated precision.")
+    return " ".join(sentences)
+
+
 def _design(analysis: Mapping[str, Any]) -> str:
     design = shown(analysis["design"], 400)
     if design.startswith("gene table "):
@@ -85,7 +117,8 @@ def _cited(method: Mapping[str, Any], options: Mapping[str, Any]) -> str:
 def _variances(analysis: Mapping[str, Any], options: Mapping[str, Any]) -> str:
     if analysis["method"]["resolved"] == "sample":
         return "Each gene's own variance was used, without shrinkage."
-    toward = " toward a smooth trend in average expression" * bool(options.get("trend"))
+    covariate = trend_covariate(analysis, options)
+    toward = f" toward a smooth trend in {covariate}" if covariate else ""
     fitted = " The shrinkage was fitted on a separate table." * bool(options.get("fit_on"))
     return f"Gene variances were shrunk{toward} by {_cited(analysis['method'], options)}.{fitted}"
 
@@ -104,24 +137,43 @@ def _null(analysis: Mapping[str, Any], options: Mapping[str, Any]) -> str:
     effect = "squared unshrunk effect" if "mean_method" in analysis else "mean square"
     variance = "variance" if analysis["method"]["resolved"] == "sample" else "shrunk variance"
     statistic = f"Each gene's statistic was its {effect} over its {variance}."
-    scheme = shown(null["scheme"], 400)
-    if null["kind"] == "model":
-        return f"{statistic} P-values came from {scheme}."
-    noun = "rotations" if null["distinct_permutations"] is None else "permutations"
-    amount = f"{null['permutations']:,} {noun} ({scheme}; seed {options['seed']})"
-    if null["exhaustive"]:
-        amount = f"all {null['permutations']:,} distinct {noun} ({scheme})"
-    pool = "all genes"
-    if options["pool_quantile"] < 1:
-        share = percent(options["pool_quantile"])
-        pool = f"the {share} of the genes that were least significant by an unshrunk F-test"
     score = "statistic"
-    if analysis["method"]["options"].get("pivot"):
+    if null["kind"] != "model" and analysis["method"]["options"].get("pivot"):
         statistic = "Each gene was scored by its significance under the fitted model of variances."
         score = "score"
+    if least := options.get("min_effect"):
+        statistic = f"Each gene was tested for an effect larger in size than {exact(least)}."
+    if null["kind"] == "model":
+        return f"{statistic} P-values came from {shown(null['scheme'], 400)}."
     return (
-        f"{statistic} P-values came from {amount}, with the {score} computed afresh in each and "
-        f"the null distribution pooled over {pool}."
+        f"{statistic} P-values came from {_resamples(null, options)}{_pool(null, options, score)}"
+    )
+
+
+def _resamples(null: Mapping[str, Any], options: Mapping[str, Any]) -> str:
+    scheme, count = shown(null["scheme"], 400), null.get("permutations")
+    noun = "rotations" if null.get("distinct_permutations") is None else "permutations"
+    if count is None:
+        return f"all rotations, in closed form ({scheme})"
+    if null.get("exhaustive"):
+        return f"all {count:,} distinct {noun} ({scheme})"
+    return f"{count:,} {noun} ({scheme}; seed {options['seed']})"
+
+
+def _pool(null: Mapping[str, Any], options: Mapping[str, Any], score: str) -> str:
+    if (quantile := options.get("pool_quantile")) is None:
+        share = null.get("unchanged_share")
+        estimate = "" if share is None else f" An estimated {share:.1%} of genes were unchanged."
+        return (
+            f". The resampled {score}s of all genes were pooled, each weighted by the gene's "
+            f"estimated chance of being unchanged, under the shrinkage fitted once.{estimate}"
+        )
+    pool = "all genes"
+    if quantile < 1:
+        pool = f"the {percent(quantile)} of the genes that were least significant by an unshrunk"
+        pool += " F-test"
+    return (
+        f", with the {score} computed afresh in each and the null distribution pooled over {pool}."
     )
 
 

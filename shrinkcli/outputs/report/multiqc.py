@@ -9,7 +9,8 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from shrinkcli.outputs.report.text import TITLES, exact, shown
+from shrinkcli.outputs.report.text import TITLES, shown
+from shrinkcli.outputs.report.wording import error_rate
 from shrinkcli.tables import Result
 
 Row = dict[str, str | int]
@@ -19,7 +20,7 @@ TEXTS = {
     "contrast": ("Contrast", "The contrast or term"),
     "method": ("Method", "The estimator used"),
     "null": ("Null", "Where the p-values came from"),
-    "fdr": ("FDR", "The false discovery rate of the calls"),
+    "fdr": ("FDR", "The false discovery rate of the calls, or their family-wise error rate (FWER)"),
 }
 COUNTS = {
     "studies": ("Studies", "Studies given", "Greys"),
@@ -97,6 +98,7 @@ def _contrasts(result: Result) -> Iterator[Row]:
             row["contrast"] = _text(analysis["contrast"])
         row |= {"genes": analysis["counts"]["genes"], "warnings": len(record["warnings"])}
         if "null" in analysis:
-            row |= {"null": analysis["null"]["kind"], "fdr": exact(record["options"]["fdr"])}
+            level = error_rate(record["options"]).removeprefix("FDR ")
+            row |= {"null": analysis["null"]["kind"], "fdr": level}
             row |= {name: analysis["counts"][name] for name in ("tested", *calls)}
         yield row

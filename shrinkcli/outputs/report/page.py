@@ -1,58 +1,82 @@
-"""The HTML report: one file, with its style, script and charts inside it."""
+"""The HTML report: one file, with its style, scripts and data inside it."""
 
 from __future__ import annotations
 
 import base64
 import hashlib
-import json
 from collections.abc import Mapping
-from dataclasses import dataclass
-from importlib.resources import files
+from importlib.util import find_spec
+from pathlib import Path
 from typing import Any
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
-from shrinkcli.outputs.report import comparison, text
-from shrinkcli.outputs.report.chart import Chart
+from shrinkcli.errors import UsageError
+from shrinkcli.formats import text_guard
+from shrinkcli.outputs.report import comparison, packing, text, wording
+from shrinkcli.outputs.report.command import command_line
 from shrinkcli.outputs.report.contrasts import Contrast, split
-from shrinkcli.outputs.report.forest import forest_plots
-from shrinkcli.outputs.report.gene_charts import gene_charts
-from shrinkcli.outputs.report.gene_list import GeneList, gene_list
-from shrinkcli.outputs.report.intervals import IntervalPlot
+from shrinkcli.outputs.report.genes import gene_data
 from shrinkcli.outputs.report.methods_text import comparison_text, methods_text
-from shrinkcli.outputs.report.samples import sample_chart
+from shrinkcli.outputs.report.samples import Samples, samples_of
 from shrinkcli.tables import Result
 
-MOST_BYTES = 5_000_000
-# The contrasts share these allowances, which fit in MOST_BYTES unless the names are very long.
+HERE = Path(__file__).parent
+# They share one scope, in this order.
+SCRIPTS = (
+    "unpack text draw intervals charts genes samples gene_plots gene_table gene_panel heatmap main"
+)
+MOST_BYTES, TAG_BYTES = 10_000_000, 1000
 MOST_DETAILED, MOST_LISTED = 48, 500
-DOTS, DOTS_PER_CONTRAST = 130_000, 40_000
-GENE_LIST_BYTES = 1_800_000
-FOREST_ROWS, RANKING_ROWS = 1200, 8000
+FIRST_GENES = 15  # written as HTML, for readers whose viewer runs no script
+RANKING_ROWS = 2500
+MOST_COMMAND = 100_000
 
 
-@dataclass(frozen=True)
-class Detail:
-    analysis: Mapping[str, Any]
-    charts: list[Chart]
-    forests: list[IntervalPlot]
-    genes: GeneList
+def render_page(result: Result, values: bool = True) -> str:
+    """With `values`, the page holds expression values, and the sheet's untested columns."""
+    library = _library()
+    own = "".join((HERE / "scripts" / f"{name}.js").read_text("utf-8") for name in SCRIPTS.split())
+    script = f'(() => {{\n"use strict";\n{own}}})();'
+    hashes = [_hash(library), _hash(script.encode())]
+    if result.record["command"] == "compare":
+        body, run, genes = *_comparison(result, hashes), "null"
+    else:
+        contrasts = split(result, MOST_DETAILED)
+        samples = samples_of(result, len(contrasts), whole_sheet=values)
+        body = _html("genes.html", result, hashes, _gene_sections(contrasts, values, samples))
+        run = packing.to_json(
+            _run(contrasts)
+            | {"samples": samples and samples.data}
+            | {"groupings": samples and samples.groupings}
+        )
+        room = MOST_BYTES - TAG_BYTES - len(library) - packing.size_of(body + run + script)
+        genes = gene_data(contrasts, samples, values, room)
+    # Joined here, because the template engine would copy these megabytes several times.
+    parts = [body]
+    for name, data in (("run-data", run), ("gene-data", genes)):
+        parts += [f'<script type="application/json" id="{name}">', data, "</script>\n"]
+    parts += ["<script>", library.decode(), "</script>\n<script>", script, "</script>\n"]
+    return "".join([*parts, "</body>\n</html>\n"])
 
 
-def render_page(result: Result) -> str:
-    for frugality in (1, 2, 4, 8):
-        page = _render(result, frugality)
-        if len(page.encode("utf-8", "backslashreplace")) < MOST_BYTES:
-            break
-    return page
+def _library() -> bytes:
+    """plotly.js, from the package that ships it. Importing that would take longer than the page."""
+    spec = find_spec("plotly")
+    path = spec and spec.origin and Path(spec.origin).parent / "package_data" / "plotly.min.js"
+    if not path or not path.is_file():
+        raise UsageError("The report needs plotly.js from the package plotly: pip install plotly.")
+    return path.read_bytes().replace(b"\r\n", b"\n")  # as a browser does before it checks the hash
 
 
-def _render(result: Result, frugality: int) -> str:
-    """Every allowance is divided by `frugality`."""
-    record = result.record
+def _hash(script: bytes) -> str:
+    return base64.b64encode(hashlib.sha256(script).digest()).decode()
+
+
+def _html(template: str, result: Result, hashes: list[str], sections: Mapping[str, Any]) -> str:
     environment = Environment(
-        loader=PackageLoader("shrinkcli.outputs.report"),
+        loader=FileSystemLoader(HERE / "templates"),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
@@ -61,63 +85,72 @@ def _render(result: Result, frugality: int) -> str:
     )
     environment.filters |= {
         "shown": text.shown,
-        "exact": text.exact,
-        "percent": text.percent,
+        "number": text.number,
         "first_lines": text.first_lines,
         "thousands": "{:,}".format,
     }
-    script = _asset("page.js")
-    is_comparison = record["command"] == "compare"
-    return environment.get_template("compare.html" if is_comparison else "genes.html").render(
-        record=record,
-        title=text.TITLES[record["command"]],
-        settings=_settings(record["options"]),
-        style=_asset("page.css"),
-        script=script,
-        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
-        **(_comparison if is_comparison else _genes)(result, frugality),
+    command = command_line(result.record)
+    return environment.get_template(template).render(
+        {"warnings": result.record["warnings"], **sections},
+        record=result.record,
+        title=text.TITLES[result.record["command"]],
+        command=command if len(command) < MOST_COMMAND else None,
+        style=Markup((HERE / "templates" / "page.css").read_text("utf-8")),
+        hashes=hashes,
     )
 
 
-def _asset(name: str) -> Markup:
-    return Markup((files("shrinkcli.outputs.report") / "templates" / name).read_text("utf-8"))
-
-
-def _settings(options: Mapping[str, Any]) -> list[tuple[str, str]]:
-    """The options that have a value, under the names of the record."""
-    return [
-        (name, value if isinstance(value, str) else json.dumps(value, ensure_ascii=False))
-        for name, value in options.items()
-        if value is not None and value is not False and value not in ([], {})
-    ]
-
-
-def _genes(result: Result, frugality: int) -> dict[str, Any]:
-    record, contrasts = result.record, split(result, MOST_DETAILED)
+def _run(contrasts: list[Contrast]) -> dict[str, Any]:
+    options = contrasts[0].options
     return {
-        "listed": record["analyses"][:MOST_LISTED],
-        "details": [_detail(contrast, len(contrasts) * frugality) for contrast in contrasts],
-        "samples": result.experiment and sample_chart(result.experiment, record["options"]),
-        "directed": "mean" in result.columns,
-        "methods": methods_text(record, any(contrast.has("lower") for contrast in contrasts)),
+        "level": text.percent(options["level"]),
+        "valueName": wording.value_name(options),
+        "formula": text_guard.FORMULA,
+        "harmless": text_guard.HARMLESS.removeprefix("(?i)"),
+        "counts": [contrast.analysis["counts"] for contrast in contrasts],
     }
 
 
-def _detail(contrast: Contrast, among: int) -> Detail:
-    dots = min(DOTS // among, DOTS_PER_CONTRAST)
-    return Detail(
-        contrast.analysis,
-        gene_charts(contrast, dots) if contrast.rows.size > 1 else [],
-        forest_plots(contrast, FOREST_ROWS // among),
-        gene_list(contrast, GENE_LIST_BYTES // among),
+def _gene_sections(
+    contrasts: list[Contrast], values: bool, samples: Samples | None
+) -> dict[str, Any]:
+    first, result = contrasts[0], contrasts[0].result
+    record = result.record
+    prepared = [analysis.get("preparation") or {} for analysis in record["analyses"]]
+    of_samples = dict.fromkeys(
+        line for one in prepared for line in one.get("sample_warnings") or ()
     )
-
-
-def _comparison(result: Result, frugality: int) -> dict[str, Any]:
-    scenarios, left_out = comparison.rankings(result.columns, RANKING_ROWS // frugality)
+    intervals = any(contrast.has("lower") for contrast in contrasts)
+    extrapolated = first.tested and "extrapolated" in result.columns.get("p_source", ())
+    top, headings = first.ranking[0][:FIRST_GENES], wording.headings(first)
     return {
+        "warnings": [line for line in record["warnings"] if line not in of_samples],
+        "sample_warnings": list(of_samples),
+        "samples": samples,
+        "has_overview": result.overview is not None,
+        "weights_differ": any(one != prepared[0] for one in prepared),
+        "has_values": values and result.experiment is not None,
+        "withheld": not values and result.experiment is not None,
+        "listed": record["analyses"][:MOST_LISTED],
+        "detailed": len(contrasts),
+        "tested": first.tested,
+        "directed": "mean" in result.columns,
+        "effect": headings.get("mean"),
+        "rate": first.tested and wording.error_rate(record["options"]),
+        "rate_in_full": first.tested and wording.error_rate(record["options"], in_full=True),
+        "first_genes": first.texts("gene", top),
+        "first_numbers": {name: first.numbers(column)[top] for column, name in headings.items()},
+        "methods": methods_text(record, intervals, extrapolated),
+    }
+
+
+def _comparison(result: Result, hashes: list[str]) -> tuple[str, str]:
+    scenarios, left_out = comparison.rankings(result.columns, RANKING_ROWS)
+    sections = {
         "scenarios": scenarios,
         "left_out": left_out,
         "reach": comparison.STANDARD_ERRORS,
         "methods": comparison_text(result.record),
     }
+    plots = [ranking.plot for rankings in scenarios.values() for ranking in rankings]
+    return _html("compare.html", result, hashes, sections), packing.to_json({"rankings": plots})

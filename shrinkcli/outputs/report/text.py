@@ -14,7 +14,7 @@ TITLES = {
 }
 MISSING = "NA"
 # Control characters, and the marks that would reverse the text around a name.
-_INVISIBLE = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+INVISIBLE = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
 def number(value: float, digits: int = 3) -> str:
@@ -28,13 +28,8 @@ def number(value: float, digits: int = 3) -> str:
     return _short_exponent(f"{value:#.{digits}g}")
 
 
-def interval(lower: float, upper: float) -> str:
-    missing = math.isnan(lower) or math.isnan(upper)
-    return MISSING if missing else f"{number(lower)} to {number(upper)}"
-
-
 def exact(value: float) -> str:
-    """For round numbers, such as ticks and options: no digit is dropped, and none is padded."""
+    """For round numbers, such as options: no digit is dropped, and none is padded."""
     return _short_exponent(f"{value + 0.0:.12g}")
 
 
@@ -53,7 +48,14 @@ def shown(text: object, most: int = 120) -> str:
     if len(whole) > most:
         tail = most // 3
         whole = f"{whole[: most - tail - 1]}…{whole[-tail:]}"
-    return _INVISIBLE.sub(lambda found: ascii(found[0])[1:-1], whole)
+    return INVISIBLE.sub(lambda found: ascii(found[0])[1:-1], whole)
+
+
+def all_shown(cells: list[str], most: int) -> list[str]:
+    """`shown` for a column, which seldom needs it."""
+    if max(map(len, cells), default=0) <= most and not INVISIBLE.search("".join(cells)):
+        return cells
+    return [shown(cell, most) for cell in cells]
 
 
 def first_lines(lines: Sequence[str], most: int) -> list[str]:

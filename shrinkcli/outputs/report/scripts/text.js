@@ -1,0 +1,49 @@
+// Numbers and names as a reader sees them. A name reaches the page only through `element` or
+// textContent, and a chart only through `plain`, so it can never become markup.
+
+const find = (selector) => document.querySelector(selector);
+const count = (whole) => whole.toLocaleString("en-US");
+const indices = (length) => Array.from({ length }, (_, index) => index);
+
+function element(tag, className, ...children) {
+  const made = document.createElement(tag);
+  if (className) made.className = className;
+  made.append(...children);
+  return made;
+}
+
+// Plotly reads a subset of HTML in every label and tooltip.
+function plain(text, most = 80) {
+  const letters = [...text];
+  const tail = Math.floor(most / 3);
+  const short = letters.length > most
+    ? `${letters.slice(0, most - tail - 1).join("")}…${letters.slice(-tail).join("")}`
+    : text;
+  return short.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+}
+
+function number(value, digits = 3) {
+  const size = Math.abs(value);
+  if (Number.isNaN(value)) return "NA";
+  if (size === Infinity) return value > 0 ? "inf" : "-inf";
+  if (size === 0) return "0";
+  if (size < 1e-4 || size >= 1e6) return value.toExponential(digits - 1).replace("+", "");
+  return size >= 10 ** (digits - 1) - 0.5 ? value.toFixed(0) : value.toPrecision(digits);
+}
+
+function interval(lower, upper) {
+  return Number.isNaN(lower + upper) ? "NA" : `${number(lower)} to ${number(upper)}`;
+}
+
+// As in the result table, a ' keeps a spreadsheet from running text as a formula.
+function csvWriter() {
+  const [formula, harmless] = [new RegExp(run.formula), new RegExp(run.harmless, "i")];
+  const cell = (value) => {
+    if (typeof value === "number") {
+      return Number.isFinite(value) ? String(Number(value.toPrecision(6))) : number(value);
+    }
+    const safe = formula.test(value) && !harmless.test(value) ? `'${value}` : value;
+    return /[",;]/.test(safe) ? `"${safe.replaceAll('"', '""')}"` : safe;
+  };
+  return (cells) => `${cells.map(cell).join(",")}\r\n`;
+}
