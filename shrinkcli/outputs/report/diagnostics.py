@@ -75,7 +75,7 @@ def observed_against_null(contrast: Contrast) -> Chart | None:
         Axis("Genes observed", scale="log"),
     )
     chart.line([1, p_value.size], [1, p_value.size], "guide", "chance alone")
-    chart.line(expected, observed, "dotted", "observed")
+    chart.line(expected, observed, "counts", "observed")
     return chart
 
 

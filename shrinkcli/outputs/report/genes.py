@@ -25,7 +25,7 @@ ANNOTATION = re.compile("symbol|name|description|title", re.IGNORECASE)
 MOST_ANNOTATIONS = 2
 LEAST_GENE_BYTES, LEAST_GENES = 30, 10
 DETAIL_SHARE = 1 / 8  # of the room, kept for values or studies even if that costs genes
-PLOT_POINTS, DIAGNOSTIC_POINTS = 5000, 2000  # drawn at once; more would make the page slow
+PLOT_POINTS, DIAGNOSTIC_POINTS = 15_000, 5000  # drawn at once; more would make the page slow
 
 
 @dataclass(frozen=True)

@@ -25,7 +25,7 @@ from shrinkcli.tables import Result
 HERE = Path(__file__).parent
 # They share one scope, in this order.
 SCRIPTS = (
-    "unpack text draw intervals charts genes samples gene_plots gene_table gene_panel heatmap main"
+    "unpack text draw pointing intervals charts genes samples gene_plots gene_table gene_panel heatmap main"
 )
 MOST_BYTES, TAG_BYTES = 10_000_000, 1000
 MOST_DETAILED, MOST_LISTED = 48, 500
@@ -62,12 +62,13 @@ def render_page(result: Result, values: bool = True) -> str:
 
 
 def _library() -> bytes:
-    """plotly.js, from the package that ships it. Importing that would take longer than the page."""
-    spec = find_spec("plotly")
-    path = spec and spec.origin and Path(spec.origin).parent / "package_data" / "plotly.min.js"
-    if not path or not path.is_file():
-        raise UsageError("The report needs plotly.js from the package plotly: pip install plotly.")
-    return path.read_bytes().replace(b"\r\n", b"\n")  # as a browser does before it checks the hash
+    """BokehJS, from the package that ships it. Importing that would take longer than the page."""
+    spec = find_spec("bokeh")
+    if spec is None or spec.origin is None:
+        raise UsageError("The report needs the package bokeh. Run: pip install bokeh.")
+    folder = Path(spec.origin).parent / "server" / "static" / "js"
+    parts = [(folder / name).read_bytes() for name in ("bokeh.min.js", "bokeh-api.min.js")]
+    return b"\n".join(parts).replace(b"\r\n", b"\n")  # as a browser does before it checks the hash
 
 
 def _hash(script: bytes) -> str:

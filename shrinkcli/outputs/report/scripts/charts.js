@@ -1,14 +1,14 @@
 // Draws a chart that charts.py described.
 
 const LINES = {
-  guide: { color: INK, width: 1, dash: "5px,4px" },
-  solid: { color: CALL_COLOURS.down, width: 2.5 },
-  dotted: { color: CALL_COLOURS.down, width: 2 },
-  steps: { color: CALL_COLOURS.down, width: 2 },
-  fitted: { color: CALL_COLOURS.up, width: 2, dash: "7px,3px" },
-  bars: { color: "#8a95a1", width: 1 },
+  guide: { color: INK, key: "dashed", width: 1 },
+  level: { color: INK, key: "dashed", width: 1 },
+  solid: { color: CALL_COLOURS.down, key: "line", width: 2.5 },
+  counts: { color: CALL_COLOURS.down, key: "line", width: 2 },
+  steps: { color: CALL_COLOURS.down, key: "line", width: 2 },
+  fitted: { color: CALL_COLOURS.up, key: "dashed", width: 2 },
+  bars: { color: "#c3cdd8", key: "square", width: 1 },
 };
-const CALL_NAMES = { none: "not called", down: "down", up: "up", changed: "changed" };
 
 function position({ column, scale }, contrast, row) {
   const value = contrast.numbers[column][row];
@@ -16,69 +16,63 @@ function position({ column, scale }, contrast, row) {
   return scale === "-log10" ? -Math.log10(value) : value;
 }
 
-function lineTrace({ style, name, x, y }) {
-  const trace = { name: plain(name), x, y, mode: "lines", line: LINES[style], hoverinfo: "skip" };
-  if (style === "bars" || style === "steps") {
-    trace.x = x.flatMap((edge) => [edge, edge]);
-    trace.y = [0, ...y.flatMap((height) => [height, height]), 0];
-    if (style === "bars") Object.assign(trace, { fill: "tozeroy", fillcolor: "#c3cdd8" });
+const positions = (chart, contrast, rows) => ({
+  x: rows.map((row) => position(chart.x, contrast, row)),
+  y: rows.map((row) => position(chart.y, contrast, row)),
+});
+
+// Returns what can be pointed at.
+function addLine(figure, { style, x, y }) {
+  const { color, key, width } = LINES[style];
+  const look = { line_color: color, line_width: width, line_dash: key === "dashed" ? [6, 4] : [] };
+  if (style === "level") {
+    addRule(figure, "width", y[0], { ...look, level: "annotation" });
+  } else if (style === "bars") {
+    figure.quad({ left: x.slice(0, -1), right: x.slice(1), bottom: 0, top: y, fill_color: color, line_color: "#fff" });
+  } else if (style === "steps") {
+    figure.step({ x, y: [...y, y.at(-1)], mode: "after", ...look });
+  } else {
+    figure.line({ x, y, ...look });
   }
-  if (style === "dotted") {
-    const hovertext = x.map((expected, at) => `${count(y[at])} observed, ${number(expected)} expected`);
-    Object.assign(trace, { mode: "lines+markers", marker: { size: 4 }, hoverinfo: "text", hovertext });
-  }
-  return trace;
+  if (style !== "counts") return [];
+  figure.scatter({ x, y, size: 4, color });
+  return [{ x, y, tip: (at) => [`${count(y[at])} observed`, `${number(x[at])} expected by chance`] }];
 }
 
-function geneTrace(chart, contrast, rows, name, marker) {
-  return {
-    name,
-    x: rows.map((row) => position(chart.x, contrast, row)),
-    y: rows.map((row) => position(chart.y, contrast, row)),
-    customdata: rows,
-    mode: "markers",
-    marker: { size: contrast.total <= 300 ? 8 : 5, opacity: 0.6, ...marker },
-    hoverinfo: "text",
-    hovertext: rows.map((row) => geneTooltip(contrast, row)),
-  };
+// Uncalled genes first, so that they lie beneath the called.
+function geneLayers(chart, contrast) {
+  if (!chart.byCall) return [{ color: CALL_COLOURS.none, holds: () => true }];
+  return Object.entries(CALL_NAMES).filter(([call]) => contrast.counts[call]).map(([call, name]) => ({
+    name: `${name} (${count(contrast.counts[call])})`,
+    color: CALL_COLOURS[call],
+    key: "circle",
+    holds: (row) => contrast.texts.call[row] === call,
+  }));
 }
 
-function geneTraces(chart, contrast, rows, marker = {}) {
-  if (!chart.byCall) {
-    const trace = geneTrace(chart, contrast, rows, "genes", { color: "#77828e", ...marker });
-    return [{ ...trace, showlegend: false }];
-  }
-  return Object.entries(CALL_NAMES).filter(([call]) => contrast.counts[call]).map(([call, name]) => {
-    const own = rows.filter((row) => contrast.texts.call[row] === call);
-    const label = `${name} (${count(contrast.counts[call])})`;
-    return geneTrace(chart, contrast, own, label, { color: CALL_COLOURS[call], ...marker });
-  });
-}
-
-function chartLayout(chart, traces) {
-  const [xaxis, yaxis] = ["x", "y"].map((side) => {
-    const { label, scale, limits } = chart[side];
-    if (scale !== "log") return axis(label, limits ? { range: limits } : {});
-    if (limits) return logAxis(label, limits, { range: limits.map(Math.log10) });
-    return logAxis(label, traces.flatMap((trace) => trace[side]));
-  });
-  const shapes = chart.lines.filter((line) => line.style === "level").map(({ y: [y] }) => (
-    { type: "line", xref: "paper", x0: 0, x1: 1, y0: y, y1: y, line: LINES.guide }));
-  const legend = { ...LEGEND, itemsizing: chart.byCall ? "constant" : "trace" };
-  return { xaxis, yaxis, shapes, legend, showlegend: true };
+function addChartFigure(container, chart, contrast, remark) {
+  const thinned = chart.rows && chart.drawable > Math.min(chart.points, chart.rows.length);
+  const plot = addFigure(container, chart.title, chart.caption + (thinned ? remark : ""));
+  const lines = chart.lines.map(({ name, style }) => ({ name, ...LINES[style] }));
+  showLegend(plot, [...(chart.byCall ? geneLayers(chart, contrast).reverse() : []), ...lines]);
+  return plot;
 }
 
 function showDiagnostics(contrast) {
   const container = find("#diagnostics .charts");
   discardPlots(container);
   for (const chart of contrast.diagnostics) {
-    const thinned = chart.rows && chart.rows.length < chart.drawable;
-    const plot = addFigure(container, chart.title, chart.caption + (thinned ? " Crowds are thinned." : ""));
-    whenInView(plot, () => {
-      const points = chart.rows ? geneTraces(chart, contrast, chart.rows, { size: 4 }) : [];
-      const traces = [...points, ...chart.lines.map(lineTrace)];
-      draw(plot, traces, chartLayout(chart, traces), true);
-    });
+    const plot = addChartFigure(container, chart, contrast, " Crowds are thinned.");
+    const [x, y] = [chart.x, chart.y].map(({ label, scale, limits }) => ({ label, log: scale === "log", range: limits }));
+    whenInView(plot, () => draw(plot, { x, y }, (figure) => {
+      const genes = (chart.rows ? geneLayers(chart, contrast) : []).map(({ color, holds }) => {
+        const rows = chart.rows.filter(holds);
+        const points = positions(chart, contrast, rows);
+        figure.scatter({ ...points, size: contrast.total <= 300 ? 7 : 4, fill_color: color, fill_alpha: 0.5, line_color: null });
+        return { ...points, tip: (at) => geneTooltip(contrast, rows[at]) };
+      });
+      return [...genes, ...chart.lines.flatMap((line) => addLine(figure, line))];
+    }));
   }
   find("#diagnostics").hidden = !contrast.diagnostics.length;
 }

@@ -1,18 +1,25 @@
-// The look that all charts share, and drawing each only when it comes into view.
+// Charts through BokehJS: the look that all share, and drawing those in view first.
 
 const INK = "#1c2530";
 const QUIET = "#586472";
+const FONT = getComputedStyle(document.body).fontFamily;
 const CALL_COLOURS = { none: "#9aa5b1", down: "#0a6cb0", up: "#c8480a", changed: "#c8480a" };
 const TOUCH = matchMedia("(pointer: coarse)").matches;
+const IDLE_PAUSE = 400;
+
+Bokeh.set_log_level("warn");
 
 const waiting = new Map();
 const inView = new Set();
+const drawn = new Map();
+let idle;
+
 const watcher = new IntersectionObserver((entries) => {
   for (const { target, isIntersecting } of entries) {
     inView[isIntersecting ? "add" : "delete"](target);
     if (isIntersecting) drawNow(target);
   }
-}, { rootMargin: "120px" });
+}, { rootMargin: "100px" });
 
 function drawNow(plot) {
   const job = waiting.get(plot);
@@ -20,18 +27,29 @@ function drawNow(plot) {
   job?.();
 }
 
+// The others follow one by one, so that a printed page has them too.
+function drawLater() {
+  clearTimeout(idle);
+  idle = setTimeout(() => {
+    const next = [...waiting.keys()].find((plot) => plot.clientWidth);
+    if (!next) return;
+    drawNow(next);
+    drawLater();
+  }, IDLE_PAUSE);
+}
+
 function whenInView(plot, job) {
   waiting.set(plot, job);
   watcher.observe(plot);
   if (inView.has(plot)) drawNow(plot);
+  drawLater();
 }
 
 function discardPlots(container) {
   for (const plot of container.querySelectorAll(".plot")) {
     watcher.unobserve(plot);
-    waiting.delete(plot);
-    inView.delete(plot);
-    Plotly.purge(plot);
+    drawn.get(plot)?.then((discard) => discard());
+    for (const known of [waiting, inView, drawn]) known.delete(plot);
   }
   container.replaceChildren();
 }
@@ -40,75 +58,93 @@ function addFigure(container, title, caption) {
   const plot = element("div", "plot");
   plot.setAttribute("role", "group");
   plot.setAttribute("aria-label", title);
-  const parts = element("h3", "", title);
-  container.append(element("figure", "", parts, plot, element("figcaption", "", caption)));
+  const parts = [element("h3", "", title), element("ul", "legend"), plot, element("figcaption", "", caption)];
+  container.append(element("figure", "", ...parts));
   return plot;
 }
 
-function axis(title, more = {}) {
-  return {
-    title: { text: plain(title), standoff: 8, font: { size: 13, color: INK } },
-    type: "linear",
-    automargin: true,
-    showline: true,
-    linecolor: "#8a95a1",
-    gridcolor: "#edf0f4",
-    zerolinecolor: "#ccd3db",
-    exponentformat: "e",
-    minexponent: 6,
-    ...more,
-  };
+// In HTML, which wraps on a phone. `key` is a marker's name, or "line" or "dashed".
+function showLegend(plot, entries) {
+  plot.parentElement.querySelector(".legend").replaceChildren(...entries.map(({ name, color, key }) => {
+    const sample = element("i", key);
+    sample.style.color = color;
+    return element("li", "", sample, name);
+  }));
 }
 
-// Plotly's own labels between the powers of 10 are bare digits, which are easy to misread.
-function logAxis(title, values, more = {}) {
-  const logs = values.filter((value) => value > 0 && value < Infinity).map(Math.log10);
-  const span = Math.max(...logs) - Math.min(...logs);
-  const dtick = span > 2.5 ? Math.ceil(span / 5) : span > 0.7 ? "D2" : undefined;
-  const tickformat = logs.every((log) => Math.abs(log) < 5.5) ? ",~g" : "~e";
-  return axis(title, { type: "log", dtick, tickformat, ...more });
-}
+// As a plain string, Bokeh would read $$…$$ in a name as mathematics.
+const plainText = (text) => new Bokeh.PlainText({ text });
 
-// Positions with names, since on an axis of categories equal names would fall together.
-function namedAxis(names, most, more = {}) {
-  const ticks = { tickvals: indices(names.length), ticktext: names.map((name) => plain(name, most)) };
-  return axis("", { ...ticks, showgrid: false, zeroline: false, fixedrange: true, ...more });
-}
-
-const LEGEND = { orientation: "h", x: 0, y: 1, yanchor: "bottom", font: { color: INK } };
-
-function draw(plot, traces, layout, zooms = false) {
-  const shared = {
-    font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: QUIET },
-    margin: { l: 48, r: 12, t: 28, b: 42 },
-    legend: { ...LEGEND },
-    hovermode: "closest",
-    hoverlabel: { bgcolor: "#fff", bordercolor: "#8a95a1", font: { color: INK, size: 13 }, align: "left" },
-    dragmode: zooms && !TOUCH ? "zoom" : false, // a finger must still scroll the page
-  };
-  // The buttons are named one by one, because Plotly's default set can upload a chart.
-  return Plotly.react(plot, traces, { ...shared, ...layout }, {
-    modeBarButtons: [["toImage", ...(zooms ? ["zoom2d", "pan2d", "resetScale2d"] : [])]],
-    toImageButtonOptions: { format: "svg", filename: "chart" },
-    displaylogo: false,
-    showTips: false,
-    showAxisRangeEntryBoxes: false,
-    responsive: true,
+// With `names`, the positions 0, 1, … bear them: as categories, equal names would fall together.
+function styleAxis(axis, grid, { label, log, names, longest = 18, upright }) {
+  axis.setv({
+    axis_label: label ? plainText(label) : null,
+    axis_label_text_font: FONT,
+    axis_label_text_font_style: "normal",
+    axis_label_text_color: INK,
+    major_label_text_font: FONT,
+    major_label_text_font_size: names ? "11px" : "12px",
+    major_label_text_color: QUIET,
+    axis_line_color: "#8a95a1",
+    major_tick_line_color: "#8a95a1",
+    major_tick_in: 0,
+    major_tick_out: 4,
+    minor_tick_line_color: null,
   });
-}
-
-function onEvent(plot, name, handler) {
-  plot.removeAllListeners(name);
-  plot.on(name, handler);
-}
-
-addEventListener("beforeprint", () => {
-  [...waiting.keys()].forEach(drawNow);
-  // There is no redrawing for the paper's width, so the style sheet scales the charts to it.
-  for (const layer of document.querySelectorAll(".main-svg")) {
-    layer.setAttribute("viewBox", `0 0 ${layer.getAttribute("width")} ${layer.getAttribute("height")}`);
+  grid.grid_line_color = names ? null : "#edf0f4";
+  if (log) axis.formatter.min_exponent = 4;
+  if (names) {
+    axis.ticker = new Bokeh.FixedTicker({ ticks: indices(names.length) });
+    axis.major_label_overrides = new Map(names.map((name, at) => [at, plainText(shortened(name, longest))]));
+    if (upright) axis.major_label_orientation = Math.PI / 2;
   }
-});
-addEventListener("afterprint", () => {
-  for (const layer of document.querySelectorAll(".main-svg")) layer.removeAttribute("viewBox");
-});
+}
+
+function newFigure({ x, y, zooms, equal }) {
+  const [x_range, y_range] = [x, y].map(({ range, padding = 0.1 }) => (range
+    ? new Bokeh.Range1d({ start: range[0], end: range[1] })
+    : new Bokeh.DataRange1d({ range_padding: padding })));
+  const figure = Bokeh.Plotting.figure({
+    x_range,
+    y_range,
+    x_axis_type: x.log ? "log" : "linear",
+    y_axis_type: y.log ? "log" : "linear",
+    match_aspect: Boolean(equal),
+    sizing_mode: "stretch_both",
+    outline_line_color: null,
+    min_border_right: 12,
+    lod_threshold: null,
+    tools: zooms ? "box_zoom,pan,reset,save" : "save",
+    active_drag: zooms && !TOUCH ? "box_zoom" : null, // a finger must still scroll the page
+    toolbar_location: zooms ? "right" : TOUCH ? null : "above",
+    toolbar_inner: !zooms,
+  });
+  figure.toolbar.setv({ logo: null, autohide: !zooms });
+  styleAxis(figure.xaxes[0], figure.xgrids[0], x);
+  styleAxis(figure.yaxes[0], figure.ygrids[0], y);
+  return figure;
+}
+
+// `marks` adds the glyphs to the figure, and returns what can be pointed at; see pointing.js.
+function draw(plot, options, marks) {
+  const figure = newFigure(options);
+  figure.name = plot.getAttribute("aria-label");
+  enablePointing(plot, figure, marks(figure) ?? [], options);
+  const [host, earlier] = [element("div"), drawn.get(plot)];
+  plot.append(host);
+  plot.setAttribute("aria-busy", true);
+  const shown = Bokeh.Plotting.show(figure, host).then(async (view) => {
+    await view.ready;
+    (await earlier)?.(); // only now, so that the chart does not blink
+    if (drawn.get(plot) === shown) plot.setAttribute("aria-busy", false);
+    return () => {
+      figure.document.clear();
+      host.remove();
+    };
+  });
+  drawn.set(plot, shown);
+}
+
+function addRule(figure, dimension, location, look = {}) {
+  figure.add_layout(new Bokeh.Span({ dimension, location, line_color: "#b9c2cc", level: "underlay", ...look }));
+}

@@ -3,27 +3,25 @@
 const mean = (values) => values.reduce((sum, value) => sum + value, 0) / values.length;
 
 function drawValues(plot, contrast, row, values) {
-  const [column, groups] = [contrast.grouping, groupsOf(contrast.grouping)];
-  const detail = (sample) => `<br>${valueText(contrast, row, values[sample])}`;
-  const layout = { showlegend: false, yaxis: axis(run.valueName, { zeroline: false }), margin: { l: 48, r: 8, t: 8, b: 30 } };
+  const [column, y] = [contrast.grouping, { label: run.valueName, padding: 0.2 }];
+  const [up, detail] = [(one) => values[one], (one) => [valueText(contrast, row, values[one])]];
   if (column?.numbers) {
-    const [everyone] = groupsOf();
-    const trace = groupTrace(everyone, (one) => column.numbers[one], (one) => values[one], detail);
-    return draw(plot, [trace], { ...layout, xaxis: axis(column.name, { zeroline: false }) });
+    const across = (one) => column.numbers[one];
+    draw(plot, { x: { label: column.name }, y }, (figure) => [addGroup(figure, groupsOf()[0], across, up, detail)]);
+    return;
   }
-  const shapes = [];
-  const traces = groups.map((group, place) => {
-    const known = group.members.map((sample) => values[sample]).filter(Number.isFinite);
-    const y = mean(known);
-    if (known.length) {
-      shapes.push({ type: "line", x0: place - 0.34, x1: place + 0.34, y0: y, y1: y, line: { color: INK, width: 2 } });
-    }
+  const groups = groupsOf(column);
+  const names = groups.map((group) => group.name);
+  const upright = Math.max(...names.map((name) => Math.min(name.length, 16))) * names.length > 40;
+  const x = { names, longest: 16, upright, range: [-0.6, groups.length - 0.4] };
+  draw(plot, { x, y }, (figure) => groups.map((group, place) => {
     // A sample keeps its place across its group's width, whichever gene is shown.
     const across = (_, at) => place + 0.5 * ((at + 0.5) / group.members.length - 0.5);
-    return groupTrace(group, across, (one) => values[one], detail);
-  });
-  const xaxis = namedAxis(groups.map((group) => group.name), 16, { range: [-0.6, groups.length - 0.4] });
-  return draw(plot, traces, { ...layout, xaxis, shapes });
+    const target = addGroup(figure, group, across, up, detail);
+    const level = mean(target.y.filter(Number.isFinite));
+    figure.line({ x: [place - 0.34, place + 0.34], y: [level, level], line_color: INK, line_width: 2 });
+    return target;
+  }));
 }
 
 function forestOf(contrast, row) {
@@ -56,7 +54,7 @@ function showGenePicture(contrast, row) {
     const [drawn, all] = [forest.names.length - 1, contrast.numbers.studies[row]];
     caption.textContent = `${run.level} intervals. A study's is a normal one, from the variance with which it was pooled.`
       + (drawn < all ? ` The first ${drawn} of ${count(all)} studies are drawn; all were pooled.` : "");
-    plot.style.height = `${intervalsHeight(forest.names)}px`;
+    plot.style.height = intervalsHeight(forest.names);
     whenInView(plot, () => drawIntervals(plot, forest, "Effect"));
   } else {
     const held = (details.values?.low ?? contrast.studies.ends).length;

@@ -1,7 +1,7 @@
 // The volcano and the MA plot, which follow the table's filter and mark the chosen gene.
 
 const NAMED_GENES = 10;
-const FEW_MATCHES = 200;
+const FEW_GENES = 300;
 
 function showGenePlots(contrast, choose) {
   const container = find("#gene-plots");
@@ -13,82 +13,105 @@ function showGenePlots(contrast, choose) {
   };
 }
 
-function genePlot(container, chart, contrast, choose) {
-  const thinned = chart.drawable > Math.min(chart.points, chart.rows.length);
-  const caption = chart.caption + (thinned ? " Crowds are thinned; zoom in for more genes." : "");
-  const plot = addFigure(container, chart.title, caption);
-  const at = (row) => ["x", "y"].map((side) => position(chart[side], contrast, row));
-  const whole = fullRanges(chart, chart.rows.map(at), 40 / (plot.clientHeight - 130));
-  let [ranges, matches, chosen] = [whole, null, null];
+// Effects are drawn evenly about 0, and the top has room for names.
+function wholeRange({ column, scale }, values, headroom) {
+  let low = values.reduce((least, value) => Math.min(least, value), Infinity);
+  let high = values.reduce((most, value) => Math.max(most, value), -Infinity);
+  if (!values.length) [low, high] = [0, 0];
+  if (column === "mean") [low, high] = [Math.min(low, -high), Math.max(high, -low)];
+  if (scale === "-log10") [low, high] = [0, Math.max(high, 1)];
+  const span = high - low || Math.abs(high) || 1;
+  return [low - 0.03 * span, high + headroom * span];
+}
 
-  const inside = (row) => at(row).every((value, side) => value >= ranges[side][0] && value <= ranges[side][1]);
+function genePlot(container, chart, contrast, choose) {
+  const plot = addChartFigure(container, chart, contrast, " Crowds are thinned; zoom in for more genes.");
+  const source = (...columns) =>
+    new Bokeh.ColumnDataSource({ data: Object.fromEntries(columns.map((column) => [column, []])) });
+  const layers = geneLayers(chart, contrast).map((layer) => ({ ...layer, source: source("x", "y") }));
+  const [faded, named, marked] = [source("x", "y"), source("x", "y", "text", "shift"), source("x", "y", "text", "shift")];
+  const target = { x: [], y: [], rows: [] };
+  target.tip = (at) => geneTooltip(contrast, target.rows[at]);
+  target.choose = (at) => choose(target.rows[at]);
+  let [figure, matches, chosen] = [null, null, null];
+
+  // From 0 to 1 across and up the part that is in view.
+  const share = (side, row) => {
+    const { start, end } = figure[`${side}_range`];
+    return (position(chart[side], contrast, row) - start) / (end - start);
+  };
+  const inside = (row) => Math.abs(share("x", row) - 0.5) <= 0.5 && Math.abs(share("y", row) - 0.5) <= 0.5;
 
   // The chosen gene, and as many of the top ones as do not cover one another.
-  function labels() {
-    const isTop = (row) => (matches ? matches.has(row) : contrast.texts.call?.[row] !== "none");
-    const top = (matches ? [...matches] : indices(Math.min(contrast.listed, NAMED_GENES))).slice(0, NAMED_GENES);
-    const [taken, size] = [[], [plot.clientWidth - 60, plot.clientHeight - 70]];
-    return [...(chosen === null ? [] : [chosen]), ...top.filter(isTop)].filter(inside).flatMap((row) => {
-      const [x, y] = at(row);
-      const [across, up] = [x, y].map((value, side) =>
-        size[side] * (value - ranges[side][0]) / (ranges[side][1] - ranges[side][0]));
-      const label = geneLabel(contrast, row);
-      const half = 4 * Math.min(label.length, 20) + 4;
-      const middle = Math.min(Math.max(across, half), size[0] - half);
-      if (taken.some(([a, b, c]) => Math.abs(middle - a) < half + c && Math.abs(up - b) < 26)) return [];
-      taken.push([middle, up, half]);
-      const look = row === chosen
-        ? { font: { color: "#fff", size: 12 }, bgcolor: INK, borderpad: 3, arrowcolor: INK, arrowwidth: 1.5, ay: -24 }
-        : { font: { color: INK, size: 11 }, arrowcolor: "#8a95a1", arrowwidth: 1, ay: -14 };
-      const ring = { x, y, text: " ", showarrow: false, width: 7, height: 7, bordercolor: INK, borderwidth: 2 };
-      const text = { x, y, text: plain(label, 20), arrowhead: 0, ax: middle - across, standoff: 3, ...look };
-      return row === chosen ? [text, ring] : [text];
-    });
-  }
-
-  function redraw() {
-    const visible = chart.rows.filter(inside);
-    const kept = matches ? visible.filter((row) => matches.has(row)) : visible;
-    const few = matches && kept.length <= FEW_MATCHES ? { size: 8, opacity: 0.9 } : {};
-    const traces = geneTraces(chart, contrast, kept.slice(0, chart.points), few);
-    if (matches) {
-      const rest = visible.slice(0, chart.points).filter((row) => !matches.has(row));
-      const faded = geneTrace(chart, contrast, rest, "", { color: "#dfe4ea" });
-      traces.unshift({ ...faded, showlegend: false, hoverinfo: "skip" });
+  function label() {
+    const called = indices(Math.min(contrast.listed, NAMED_GENES)).filter((row) => contrast.texts.call?.[row] !== "none");
+    const [width, height] = [plot.clientWidth - 90, plot.clientHeight - 50];
+    const labels = [];
+    for (const row of [chosen, ...(matches ?? called).slice(0, NAMED_GENES)].filter(inside)) {
+      const text = shortened(geneLabel(contrast, row), 20);
+      const [across, up, half] = [width * share("x", row), height * share("y", row), 4 * text.length + 4];
+      const middle = Math.min(Math.max(across, half), width - half);
+      const covers = (other) => Math.abs(middle - other.middle) < half + other.half && Math.abs(up - other.up) < 28;
+      if (!labels.some(covers)) labels.push({ row, text, middle, up, half, shift: middle - across });
     }
-    const layout = { ...chartLayout(chart, traces), annotations: labels(), uirevision: "kept" };
-    [layout.xaxis.range, layout.yaxis.range] = ranges.map((range) => [...range]);
-    draw(plot, traces, { ...layout, dragmode: plot.layout?.dragmode ?? (TOUCH ? false : "zoom") }, true);
-    onEvent(plot, "plotly_click", ({ points }) => choose(points[0].customdata));
-    onEvent(plot, "plotly_relayout", (change) => {
-      if (!Object.keys(change).some((key) => /^[xy]axis/.test(key))) return;
-      const reset = Object.keys(change).some((key) => key.endsWith("autorange"));
-      ranges = reset ? whole : [plot.layout.xaxis.range, plot.layout.yaxis.range].map((range) => [...range]);
-      redraw();
-    });
+    for (const [into, isChosen] of [[named, false], [marked, true]]) {
+      const own = labels.filter(({ row }) => (row === chosen) === isChosen);
+      const places = positions(chart, contrast, own.map(({ row }) => row));
+      into.data = { ...places, text: own.map(({ text }) => text), shift: own.map(({ shift }) => shift) };
+    }
   }
 
-  whenInView(plot, redraw);
+  function fill() {
+    const [visible, matching] = [chart.rows.filter(inside), new Set(matches)];
+    const kept = matches ? visible.filter((row) => matching.has(row)) : visible;
+    const rows = kept.slice(0, chart.points);
+    const others = matches ? visible.slice(0, chart.points).filter((row) => !matching.has(row)) : [];
+    faded.data = positions(chart, contrast, others);
+    for (const layer of layers) {
+      layer.source.data = positions(chart, contrast, rows.filter(layer.holds));
+      layer.glyph.setv(rows.length <= FEW_GENES ? { size: 8, fill_alpha: 0.85 } : { size: 5, fill_alpha: 0.55 });
+    }
+    Object.assign(target, positions(chart, contrast, rows), { rows });
+    label();
+  }
+
+  function marks(made) {
+    figure = made;
+    const fields = { x: { field: "x" }, y: { field: "y" } };
+    figure.scatter({ ...fields, source: faded, size: 5, fill_color: "#e3e7ec", line_color: null });
+    for (const layer of layers) {
+      layer.glyph = figure.scatter({ ...fields, source: layer.source, fill_color: layer.color, line_color: null }).glyph;
+    }
+    if (chart.x.column === "mean") addRule(figure, "height", 0);
+    if (chart.y.column === "mean") addRule(figure, "width", 0);
+    for (const line of chart.lines) addLine(figure, line);
+    const text = { ...fields, text: { field: "text" }, x_offset: { field: "shift" }, text_align: "center", text_font: FONT };
+    const overlays = [
+      figure.scatter({ ...fields, source: named, size: 7, fill_color: null, line_color: INK }),
+      figure.text({ ...text, source: named, y_offset: -6, text_font_size: "11px", text_color: INK, background_fill_color: "#fff", background_fill_alpha: 0.7 }),
+      figure.scatter({ ...fields, source: marked, size: 13, fill_color: null, line_color: INK, line_width: 2.5 }),
+      figure.text({ ...text, source: marked, y_offset: -10, text_font_size: "12px", text_color: "#fff", background_fill_color: INK, padding: 3, border_radius: 3 }),
+    ];
+    for (const renderer of overlays) renderer.level = "overlay"; // repainted without the crowd
+    for (const event of ["rangesupdate", "reset"]) figure.on_event(event, () => { fill(); });
+    fill();
+    return [target];
+  }
+
+  whenInView(plot, () => {
+    const all = positions(chart, contrast, chart.rows);
+    const x = { label: chart.x.label, range: wholeRange(chart.x, all.x, 0.03) };
+    const y = { label: chart.y.label, range: wholeRange(chart.y, all.y, 34 / (plot.clientHeight - 100)) };
+    draw(plot, { x, y, zooms: true }, marks);
+  });
   return {
     filter(rows) {
-      matches = rows && new Set(rows);
-      whenInView(plot, redraw);
+      matches = rows;
+      if (figure) whenInView(plot, fill);
     },
     mark(row) {
       chosen = row;
-      if (!waiting.has(plot)) Plotly.relayout(plot, { annotations: labels() });
+      if (figure) label();
     },
   };
-}
-
-// Effects are drawn evenly about 0, and the top has room for names.
-function fullRanges(chart, points, headroom) {
-  return [chart.x, chart.y].map(({ column, scale }, side) => {
-    let low = points.reduce((least, point) => Math.min(least, point[side]), Infinity);
-    let high = points.reduce((most, point) => Math.max(most, point[side]), -Infinity);
-    if (column === "mean") [low, high] = [Math.min(low, -high), Math.max(high, -low)];
-    if (scale === "-log10") [low, high] = [0, Math.max(high, 1)];
-    const span = high - low || Math.abs(high) || 1;
-    return [low - 0.03 * span, high + (side ? headroom : 0.03) * span];
-  });
 }

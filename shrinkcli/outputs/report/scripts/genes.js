@@ -1,6 +1,7 @@
 // The genes that genes.py stored. A gene is a row of a contrast, and rows are in order of rank.
 
 const [tables, details] = readData("gene-data") ?? [];
+const CALL_NAMES = { none: "not called", down: "down", up: "up", changed: "changed" };
 const EXTRAPOLATED = "extrapolated";
 
 tables?.contrasts.forEach((contrast, index) => {
@@ -43,7 +44,7 @@ function geneTooltip(contrast, row) {
   const lines = [contrast.effect ?? "variance", "p_adjusted"]
     .filter((column) => contrast.numbers[column])
     .map((column) => `${contrast.headings[column]}: ${geneNumber(contrast, column, row)}`);
-  return [`<b>${plain(label, 40)}</b>`, ...(label === id ? [] : [plain(id, 40)]), ...lines].join("<br>");
+  return [...new Set([label, id])].map((name) => shortened(name, 60)).concat(lines);
 }
 
 // Undefined if the page has no room for them.

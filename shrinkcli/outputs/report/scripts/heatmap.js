@@ -1,6 +1,7 @@
 // The top genes across the samples.
 
 const HEATMAP_GENES = 40;
+const HEATMAP_REACH = 2.5;
 
 function standardised(values) {
   const known = values.filter(Number.isFinite);
@@ -16,13 +17,14 @@ function showHeatmap(contrast, choose) {
   const groups = groupsOf(contrast.grouping);
   const measured = contrast.grouping?.numbers;
   if (measured) for (const { members } of groups) members.sort((a, b) => measured[a] - measured[b]);
+  const direction = ({ row }) => Math.sign(contrast.numbers.mean?.[row]) || 0;
   const genes = indices(Math.min(contrast.listed, HEATMAP_GENES)).flatMap((row) => {
     const values = geneValues(contrast, row);
     if (!values?.some(Number.isFinite)) return [];
     const scores = standardised(values);
     const means = groups.map(({ members }) => mean(members.map((one) => scores[one]).filter(Number.isFinite)) || 0);
     return [{ row, values, scores, peak: means.indexOf(Math.max(...means)) }];
-  }).sort((a, b) => a.peak - b.peak);
+  }).sort((a, b) => direction(a) - direction(b) || a.peak - b.peak);
   if (!genes.length) return;
 
   const plot = addFigure(
@@ -31,34 +33,32 @@ function showHeatmap(contrast, choose) {
     "Each gene in standard deviations from its own mean; grey is missing. These genes were picked for"
       + " standing out, so they would show some pattern even in pure noise.",
   );
-  const height = 150 + 15 * genes.length;
-  plot.style.height = `${height}px`;
+  plot.style.height = `${110 + 15 * genes.length}px`;
+  groupLegend(plot, groups, { key: "square" });
   whenInView(plot, () => {
-    const { order, place, xaxis } = lineUp(groups, plot.clientWidth - 180);
-    const cells = {
-      type: "heatmap",
-      z: genes.map(({ scores }) => order.map((sample) => scores[sample])),
-      zmin: -2.5,
-      zmax: 2.5,
-      colorscale: [[0, CALL_COLOURS.down], [0.5, "#fff"], [1, CALL_COLOURS.up]],
-      colorbar: { thickness: 10, len: 150, lenmode: "pixels", outlinewidth: 0, xpad: 4, title: { text: "SD" } },
-      hoverinfo: "text",
-      text: genes.map(({ row, values }) => order.map((sample) =>
-        `<b>${plain(geneLabel(contrast, row), 40)}</b><br>${plain(run.samples.names[sample])}`
-          + `<br>${valueText(contrast, row, values[sample])}`)),
-    };
-    const strips = groups.map((group) => ({
-      ...groupTrace(group, (one) => place[one], () => 0.9),
-      type: "bar",
-      base: -1.7,
-      width: 1,
-      marker: { color: group.color, line: { color: group.color, width: 0.5 } },
-    }));
-    const labels = genes.map(({ row }) => geneLabel(contrast, row));
-    const yaxis = namedAxis(labels, 18, { range: [genes.length - 0.5, -1.7], tickfont: { size: 11 }, showline: false });
-    const missing = { type: "rect", xref: "paper", x0: 0, x1: 1, y0: -0.5, y1: genes.length - 0.5, layer: "below", fillcolor: "#aab3bd", line: { width: 0 } };
-    Object.assign(xaxis, { range: [-0.5, order.length - 0.5], showline: false });
-    draw(plot, [cells, ...strips], { xaxis, yaxis, shapes: [missing], barmode: "overlay", showlegend: true });
-    onEvent(plot, "plotly_click", ({ points: [point] }) => point.curveNumber === 0 && choose(genes[point.y].row));
+    const { order, place, x } = lineUp(groups, plot.clientWidth - 120);
+    const names = genes.map(({ row }) => geneLabel(contrast, row));
+    const y = { names, range: [genes.length - 0.5, -1.8] };
+    const cells = genes.flatMap((gene, line) => order.map((sample) => ({ ...gene, line, sample })));
+    const centres = { x: cells.map(({ sample }) => place[sample]), y: cells.map(({ line }) => line) };
+    draw(plot, { x, y, reach: plot.clientWidth / order.length / 2 + 8 }, (figure) => {
+      const palette = Bokeh.Palettes.interp_palette([CALL_COLOURS.down, "#fff", CALL_COLOURS.up], 101);
+      const score = cells.map(({ scores, sample }) => scores[sample]);
+      const high = Math.min(score.reduce((most, one) => Math.max(most, Math.abs(one) || 0), 1), HEATMAP_REACH);
+      const transform = new Bokeh.LinearColorMapper({ palette, low: -high, high, nan_color: "#aab3bd" });
+      const source = new Bokeh.ColumnDataSource({ data: { score } });
+      const tile = { width: 1, height: 1, line_color: null, dilate: true };
+      figure.rect({ ...centres, ...tile, source, fill_color: { field: "score", transform } });
+      const scale = { color_mapper: transform, width: 10, height: 150, padding: 4, location: "center_left" };
+      figure.add_layout(new Bokeh.ColorBar(scale), "right");
+      for (const { members, color } of groups) {
+        figure.rect({ x: members.map((one) => place[one]), y: -1.25, ...tile, fill_color: color });
+      }
+      const tip = (at) => {
+        const { row, line, values, sample } = cells[at];
+        return [names[line], run.samples.names[sample], valueText(contrast, row, values[sample])];
+      };
+      return [{ ...centres, tip, choose: (at) => choose(cells[at].row) }];
+    });
   });
 }

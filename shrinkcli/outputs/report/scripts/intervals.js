@@ -1,38 +1,24 @@
 // A dot and whiskers for each name: forest plots and rankings.
 
-function drawIntervals(plot, { names, centre, lower, upper, strong, log }, title = "") {
-  const finite = [...centre, ...lower, ...upper].filter(Number.isFinite);
-  const usable = log ? finite.filter((value) => value > 0) : finite;
-  const [least, greatest] = [Math.min(...usable), Math.max(...usable)];
-  const inside = (value) => Math.min(Math.max(value, least), greatest); // an open end runs to the edge
-  const traces = [0, 1].map((isStrong) => {
-    const rows = indices(names.length).filter((row) => Number(strong[row]) === isStrong);
-    const color = isStrong ? CALL_COLOURS.down : INK;
-    return {
-      x: rows.map((row) => centre[row]),
-      y: rows,
-      mode: "markers",
-      marker: { color, size: isStrong ? 11 : 7, symbol: isStrong ? "diamond" : "circle" },
-      error_x: {
-        array: rows.map((row) => inside(upper[row]) - centre[row]),
-        arrayminus: rows.map((row) => centre[row] - inside(lower[row])),
-        color,
-        thickness: isStrong ? 2.5 : 1.5,
-        width: 0,
-      },
-      hoverinfo: "text",
-      hovertext: rows.map((row) =>
-        `<b>${plain(names[row])}</b><br>${number(centre[row])} (${interval(lower[row], upper[row])})`),
-    };
-  });
-  const fromZero = title ? { rangemode: "tozero", zerolinecolor: QUIET } : {};
-  return draw(plot, traces, {
-    height: intervalsHeight(names),
-    margin: { l: 8, r: 12, t: 8, b: title ? 42 : 26 },
-    showlegend: false,
-    xaxis: log ? logAxis(title, usable) : axis(title, fromZero),
-    yaxis: namedAxis(names, plot.clientWidth < 450 ? 20 : 40, { range: [names.length - 0.5, -0.5] }),
+const intervalsHeight = (names) => `${50 + 24 * names.length}px`;
+
+function drawIntervals(plot, { names, centre, lower, upper, strong, log }, label = "") {
+  const ends = [...centre, ...lower, ...upper, ...(label ? [0] : [])]
+    .filter((value) => Number.isFinite(value) && (!log || value > 0));
+  const [least, greatest] = ends.length ? [Math.min(...ends), Math.max(...ends)] : [0, 1];
+  const margin = log ? (greatest / least) ** 0.05 : 0.05 * (greatest - least || Math.abs(least) || 1);
+  const range = log ? [least / margin, greatest * margin] : [least - margin, greatest + margin];
+  const toEdge = (value) => Math.min(Math.max(value, range[0]), range[1]);
+  const y = indices(names.length);
+  const rows = { names, longest: plot.clientWidth < 450 ? 20 : 40, range: [y.length - 0.5, -0.5] };
+
+  draw(plot, { x: { label, log, range }, y: rows }, (figure) => {
+    const byRow = (ofStrong, other) => y.map((row) => (strong[row] ? ofStrong : other));
+    const color = byRow(CALL_COLOURS.down, INK);
+    if (!log) addRule(figure, "height", 0, { line_color: QUIET });
+    figure.segment({ x0: lower.map(toEdge), x1: upper.map(toEdge), y0: y, y1: y, line_color: color, line_width: byRow(2.5, 1.5) });
+    figure.scatter({ x: centre, y, fill_color: color, line_color: null, marker: byRow("diamond", "circle"), size: byRow(15, 7) });
+    const tip = (row) => [names[row], `${number(centre[row])} (${interval(lower[row], upper[row])})`];
+    return [{ x: centre, y, tip }];
   });
 }
-
-const intervalsHeight = (names) => 60 + 24 * names.length;

@@ -1,6 +1,7 @@
 // Ties the parts of the page together.
 
 const TYPING_PAUSE = 150;
+const PAPER_WIDTH = 700;
 
 function showContrast(index, colourSamples) {
   const contrast = tables.contrasts[index];
@@ -54,12 +55,15 @@ function showGenes() {
     menu.value = index;
     turn();
   }));
-  find("#close").onclick = () => find("#panel").classList.remove("open");
+  find("#close").onclick = () => {
+    find("#panel").classList.remove("open");
+    tooltip.hidden = true;
+  };
 }
 
 function showRankings() {
   document.querySelectorAll(".plot").forEach((plot, index) => {
-    plot.style.height = `${intervalsHeight(run.rankings[index].names)}px`;
+    plot.style.height = intervalsHeight(run.rankings[index].names);
     whenInView(plot, () => drawIntervals(plot, run.rankings[index]));
   });
 }
@@ -67,6 +71,13 @@ function showRankings() {
 document.body.classList.add("scripted");
 if (tables) showGenes();
 else showRankings();
+
+// Charts cannot be redrawn for the paper in time, so the page keeps its layout and is scaled.
+addEventListener("beforeprint", () => {
+  const width = document.body.offsetWidth;
+  Object.assign(document.body.style, { width: `${width}px`, zoom: Math.min(PAPER_WIDTH / width, 1) });
+});
+addEventListener("afterprint", () => document.body.removeAttribute("style"));
 
 find("#copy")?.addEventListener("click", async ({ target }) => {
   getSelection().selectAllChildren(find("#command"));

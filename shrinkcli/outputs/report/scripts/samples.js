@@ -3,9 +3,8 @@
 // The first are not the colours of up and down.
 const LEVEL_COLOURS = ["#009e73", "#8e44ad", "#e69f00", "#222222", "#56b4e9", "#cc79a7", "#8c5a2b"];
 // The two lengths share no factor, so 35 levels all look different.
-const LEVEL_SYMBOLS = ["circle", "triangle-up", "square", "diamond", "triangle-down"];
+const LEVEL_MARKERS = ["circle", "triangle", "square", "diamond", "inverted_triangle"];
 const MOST_NAMED_SAMPLES = 12;
-const MOST_BOXES = 200;
 
 // A measurement is split at its median.
 function groupsOf(column) {
@@ -22,22 +21,22 @@ function groupsOf(column) {
       name,
       members: everyone.filter((sample) => codes[sample] === level),
       color: LEVEL_COLOURS[level % LEVEL_COLOURS.length],
-      symbol: LEVEL_SYMBOLS[level % LEVEL_SYMBOLS.length],
+      key: LEVEL_MARKERS[level % LEVEL_MARKERS.length],
     }))
     .filter((group) => group.members.length);
 }
 
-function groupTrace({ name, members, color, symbol }, x, y, detail = () => "") {
-  return {
-    name: `${plain(name, 24)} (${count(members.length)})`,
-    x: members.map(x),
-    y: members.map(y),
-    mode: "markers",
-    marker: { color, symbol, size: run.samples.names.length > 60 ? 7 : 10, opacity: 0.85 },
-    hoverinfo: "text",
-    hovertext: members.map((sample) =>
-      `<b>${plain(run.samples.names[sample])}</b><br>${plain(name)}${detail(sample)}`),
-  };
+function groupLegend(plot, groups, look = {}) {
+  showLegend(plot, groups.map((group) =>
+    ({ ...group, name: `${shortened(group.name, 30)} (${count(group.members.length)})`, ...look })));
+}
+
+// Returns what can be pointed at.
+function addGroup(figure, { name, members, color, key }, across, up, detail = () => [], size = undefined) {
+  const [x, y] = [members.map(across), members.map(up)];
+  size ??= run.samples.names.length > 60 ? 7 : 10;
+  figure.scatter({ x, y, marker: key, size, color, fill_alpha: 0.75 });
+  return { x, y, tip: (at) => [run.samples.names[members[at]], name, ...detail(members[at])] };
 }
 
 // Side by side, group after group.
@@ -45,66 +44,44 @@ function lineUp(groups, width) {
   const order = groups.flatMap((group) => group.members);
   const place = [];
   order.forEach((sample, at) => { place[sample] = at; });
-  const named = order.length <= width / 16;
-  const xaxis = namedAxis(named ? order.map((sample) => run.samples.names[sample]) : [], 14, {
-    range: [-0.7, order.length - 0.3],
-    showticklabels: named,
-    tickangle: -90,
-    tickfont: { size: 10 },
-  });
-  if (!named) xaxis.title.text = "Samples, by group";
-  return { order, place, xaxis };
+  const names = order.length <= (width - 60) / 14 ? order.map((sample) => run.samples.names[sample]) : [];
+  const label = names.length ? "" : "Samples, by group";
+  return { order, place, x: { label, names, longest: 14, upright: true, range: [-0.5, order.length - 0.5] } };
 }
 
 function drawComponents(plot, groups, first) {
   const { components, explained, names } = run.samples;
-  const title = (index) => `PC${index + 1} (${(100 * (explained[index] ?? 0)).toFixed(1)}%)`;
-  const traces = groups.map((group) => ({
-    ...groupTrace(group, (one) => components[first][one], (one) => components[first + 1]?.[one] ?? 0),
-    ...(names.length <= MOST_NAMED_SAMPLES && {
-      mode: "markers+text",
-      text: group.members.map((sample) => plain(names[sample], 14)),
-      textposition: "top center",
-      textfont: { size: 10 },
-      cliponaxis: false,
-    }),
-  }));
+  const [x, y] = [first, first + 1].map((index) =>
+    ({ label: `PC${index + 1} (${(100 * (explained[index] ?? 0)).toFixed(1)}%)`, padding: 0.25 }));
+  const [across, up] = [components[first], components[first + 1] ?? names.map(() => 0)];
   // The same units to the inch both ways, so that a weak component looks weak.
-  const yaxis = axis(title(first + 1), { scaleanchor: "x" });
-  draw(plot, traces, { xaxis: axis(title(first)), yaxis, margin: { l: 48, r: 36, t: 28, b: 42 } }, true);
+  draw(plot, { x, y, equal: true }, (figure) => {
+    if (names.length <= MOST_NAMED_SAMPLES) {
+      const look = { text_align: "center", text_font: FONT, text_font_size: "10px", text_color: QUIET };
+      figure.text({ x: across, y: up, text: names.map((name) => shortened(name, 14)), y_offset: -7, ...look });
+    }
+    return groups.map((group) => addGroup(figure, group, (one) => across[one], (one) => up[one]));
+  });
 }
 
 function drawDistributions(plot, groups) {
-  const { order, place, xaxis } = lineUp(groups, plot.clientWidth);
-  const [lowerfence, q1, median, q3, upperfence] = run.samples.quantiles;
-  const detail = (one) => `<br>median ${number(median[one])}<br>quartiles ${interval(q1[one], q3[one])}`;
-  const traces = groups.flatMap((group) => {
-    const middle = groupTrace(group, (one) => place[one], (one) => median[one], detail);
-    const pick = (values) => group.members.map((sample) => values[sample]);
-    const spread = order.length <= MOST_BOXES ? [{
-      type: "box",
-      x: middle.x,
-      lowerfence: pick(lowerfence),
-      q1: pick(q1),
-      median: pick(median),
-      q3: pick(q3),
-      upperfence: pick(upperfence),
-      width: 0.7,
-      line: { color: group.color, width: 1 },
-    }] : [lowerfence, q1, q3, upperfence].map((values) => (
-      { x: middle.x, y: pick(values), mode: "markers", marker: { color: group.color, size: 2 } }));
-    middle.marker.size = 3;
-    return [...spread.map((trace) => ({ ...trace, showlegend: false, hoverinfo: "skip" })), middle]
-      .map((trace) => ({ ...trace, legendgroup: `level ${group.members[0]}` }));
-  });
-  draw(plot, traces, { xaxis, yaxis: axis(run.valueName, { zeroline: false }) });
+  const { place, x } = lineUp(groups, plot.clientWidth);
+  const [low, q1, median, q3, high] = run.samples.quantiles;
+  const detail = (one) => [`median ${number(median[one])}`, `quartiles ${interval(q1[one], q3[one])}`];
+  draw(plot, { x, y: { label: run.valueName }, reach: 60 }, (figure) => groups.map((group) => {
+    const [pick, { color }] = [(values) => group.members.map((sample) => values[sample]), group];
+    figure.segment({ x0: pick(place), x1: pick(place), y0: pick(low), y1: pick(high), color, line_alpha: 0.6 });
+    figure.vbar({ x: pick(place), bottom: pick(q1), top: pick(q3), width: 0.7, fill_color: color, line_color: null });
+    const size = place.length > 60 ? 2 : 6;
+    return addGroup(figure, { ...group, color: "#fff" }, (one) => place[one], (one) => median[one], detail, size);
+  }));
 }
 
-function drawPerSample(plot, groups, values, title, more) {
-  const { place, xaxis } = lineUp(groups, plot.clientWidth);
-  const traces = groups.map((group) =>
-    groupTrace(group, (one) => place[one], (one) => values[one], (one) => `<br>${number(values[one])}`));
-  draw(plot, traces, { xaxis, yaxis: axis(title, more) });
+function drawPerSample(plot, groups, values, y) {
+  const { place, x } = lineUp(groups, plot.clientWidth);
+  const detail = (one) => [`${y.label}: ${number(values[one])}`];
+  draw(plot, { x, y }, (figure) =>
+    groups.map((group) => addGroup(figure, group, (one) => place[one], (one) => values[one], detail)));
 }
 
 // Returns a function that colours the samples by a column.
@@ -130,18 +107,21 @@ function showSamples() {
     weights && [
       "Weights",
       "A noisy sample gets a low weight, and counts for less in every gene's test.",
-      (plot, groups) => drawPerSample(plot, groups, weights, "Weight", { rangemode: "tozero" }),
+      (plot, groups) => drawPerSample(plot, groups, weights, { label: "Weight", range: [0, 1.1 * Math.max(...weights.filter(Number.isFinite))] }),
     ],
     factors && [
       "Scale factors",
       "What normalisation found for each sample.",
-      (plot, groups) => drawPerSample(plot, groups, factors, "Scale factor"),
+      (plot, groups) => drawPerSample(plot, groups, factors, { label: "Scale factor" }),
     ],
   ].filter(Boolean).map(([title, caption, job]) => [addFigure(find("#samples .charts"), title, caption), job]);
 
   function update() {
     const groups = groupsOf(columns[colourBy.value]);
-    for (const [plot, job] of charts) whenInView(plot, () => job(plot, groups));
+    for (const [plot, job] of charts) {
+      groupLegend(plot, groups);
+      whenInView(plot, () => job(plot, groups));
+    }
   }
   colourBy.onchange = pair.onchange = update;
   return (column) => {

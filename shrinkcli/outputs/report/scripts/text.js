@@ -1,5 +1,5 @@
 // Numbers and names as a reader sees them. A name reaches the page only through `element` or
-// textContent, and a chart only through `plain`, so it can never become markup.
+// textContent, so it can never become markup.
 
 const find = (selector) => document.querySelector(selector);
 const count = (whole) => whole.toLocaleString("en-US");
@@ -12,14 +12,11 @@ function element(tag, className, ...children) {
   return made;
 }
 
-// Plotly reads a subset of HTML in every label and tooltip.
-function plain(text, most = 80) {
-  const letters = [...text];
-  const tail = Math.floor(most / 3);
-  const short = letters.length > most
-    ? `${letters.slice(0, most - tail - 1).join("")}…${letters.slice(-tail).join("")}`
-    : text;
-  return short.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+// Both ends stay, since names often differ at the end.
+function shortened(text, most) {
+  const [letters, tail] = [[...text], Math.floor(most / 3)];
+  if (letters.length <= most) return text;
+  return `${letters.slice(0, most - tail - 1).join("")}…${letters.slice(-tail).join("")}`;
 }
 
 function number(value, digits = 3) {
