@@ -1,11 +1,15 @@
+import base64
 import html
 import json
+import math
 import re
 from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
+
+from shrinkcli.outputs.report.page import render_page
 
 HOSTILE = "</script><b>x"
 OFFLINE = (
@@ -17,26 +21,51 @@ OFFLINE = (
 )
 
 
+def unpack(item):
+    if "packed" not in item:
+        return item
+    kind = "<i4" if item["packed"] == "decimal" else f"<{item['packed']}"
+    codes = np.resize(np.frombuffer(base64.b64decode(item["bytes"]), kind), item["length"])
+    if "words" in item:
+        return [item["words"][code] for code in codes]
+    if item["packed"] != "decimal":
+        return codes
+    pairs = (divmod(code, 1024) for code in codes.tolist())
+    return np.array([m * math.inf if e == 1023 else float(f"{m}e{e - 400}") for m, e in pairs])
+
+
 class Report:
     """A page, with the table that the same run wrote."""
 
-    def __init__(self, path, table):
+    def __init__(self, path, table=None):
         self.path, self.table = path, table
         self.html = path.read_text("utf-8")
+        self.body, run, genes = re.split('<script type="application/json" id=".*?">', self.html)
+        self.run, genes = (
+            json.loads(part.partition("</script>")[0], object_hook=unpack) for part in (run, genes)
+        )
+        self.tables, self.details = genes or ({}, {})
 
     def text(self, identifier):
-        (section,) = re.findall(f'<section id="{identifier}">(.*?)</section>', self.html, re.S)
+        (section,) = re.findall(f'<section id="{identifier}".*?>(.*?)</section>', self.body, re.S)
         return html.unescape(" ".join(re.sub("<[^>]*>", " ", section).split()))
 
     @property
-    def figures(self):
-        """(title, markup), in page order."""
-        return re.findall(r"<figure[^>]*>\s*<h3>(.*?)</h3>(.*?)</figure>", self.html, re.S)
+    def command(self):
+        return html.unescape(re.search('<pre id="command">(.*?)</pre>', self.body, re.S)[1])
 
-    @property
-    def gene_lists(self):
-        found = re.findall('<script type="application/json">(.*?)</script>', self.html, re.S)
-        return [json.loads(rows) for rows in found]
+    def charts(self, index=0):
+        contrast = self.tables["contrasts"][index]
+        return {chart["title"]: chart for chart in contrast["plots"] + contrast["diagnostics"]}
+
+    def genes(self, index=0):
+        """The genes that the page holds of a contrast."""
+        contrast = self.tables["contrasts"][index]
+        names = np.array(self.tables["names"]["cells"][0], object)
+        table = pd.DataFrame(contrast["numbers"] | contrast["texts"])
+        return table.assign(
+            gene=names[table.index if contrast["gene"] is None else contrast["gene"]]
+        )
 
 
 @pytest.fixture
@@ -46,6 +75,51 @@ def report(shrink, tmp_path):
         return Report(path, shrink(*arguments, "--report", path).table)
 
     return run
+
+
+@pytest.fixture
+def rendered(tmp_path):
+    """The page of a `Result`."""
+
+    def render(result, **keywords):
+        (tmp_path / "made.html").write_text(render_page(result, **keywords), "utf-8")
+        return Report(tmp_path / "made.html")
+
+    return render
+
+
+@pytest.fixture
+def result_of(shrink, tmp_path, monkeypatch):
+    """The `Result` that a command hands to the report, for a test to alter."""
+
+    def run(*arguments):
+        seen = []
+        with monkeypatch.context() as patch:
+            target = "shrinkcli.outputs.report.page.render_page"
+            patch.setattr(target, lambda result, values: seen.append(result) or "")
+            assert shrink(*arguments, "--report", tmp_path / "unused.html").code == 0
+        return seen[0]
+
+    return run
+
+
+@pytest.fixture
+def small(tmp_path):
+    """300 genes with symbols in 4 against 4 samples, which the matrix interleaves."""
+    rng = np.random.default_rng(1)
+    sheet = pd.DataFrame({"sample": [f"s{index}" for index in range(8)], "group": ["wt", "ko"] * 4})
+    sheet = sheet.assign(batch=list("aabbccdd"), dose=[1, 2, 10, 20, 3, 5, 8, 13])
+    values = rng.normal(8, 2, (300, 1)) + rng.normal(0, 0.3, (300, 8))
+    values[:30, 1::2] += (np.linspace(1, 6, 30) * np.resize([1, -1], 30))[:, None]
+    values[29, 0] = np.nan
+    matrix = pd.DataFrame(values, [f"ID{index}" for index in range(300)], sheet["sample"])
+    symbols = ["TP53", "TP53BP1", "TP53I3", *(f"Sym{index}" for index in range(3, 300))]
+    paths = tmp_path / "small.tsv", tmp_path / "small.sheet.tsv"
+    matrix.assign(symbol=symbols).to_csv(paths[0], sep="\t", index_label="probe", na_rep="NA")
+    sheet.to_csv(paths[1], sep="\t", index=False)
+    files = paths[0], "--samples", paths[1]
+    arguments = *files, "--group", "group", "--contrast", "ko", "wt", "--null", "model"
+    return SimpleNamespace(matrix=matrix, sheet=sheet, files=files, arguments=arguments)
 
 
 @pytest.fixture

@@ -3,6 +3,8 @@
 import json
 import subprocess
 
+import pytest
+
 MODEL = "--null", "model"
 
 
@@ -15,6 +17,7 @@ def test_a_row_holds_the_counts_of_the_table(shrink, golub, tmp_path):
     assert "changed" not in row
 
 
+@pytest.mark.slow
 def test_multiqc_shows_every_run_with_names_as_text(
     require, shrink, visit, hostile, gene_table, tmp_path
 ):
