@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from shrinkcli.api.bridge import api_log, as_frame
+from shrinkcli.api.bridge import Path, api_log, as_frame, check_report, write_report
 from shrinkcli.api.keywords import takes
 from shrinkcli.errors import DataError, ShrinkWarning, UsageError
 from shrinkcli.estimators import registry
@@ -34,6 +34,7 @@ def meta(
     method: str = "bayes",
     hartung_knapp: bool = False,
     sort: bool = False,
+    report: Path | None = None,
     **options: Any,
 ) -> DataFrame:
     """Pool each gene's effect over studies, as `shrinkcli meta` does.
@@ -57,7 +58,9 @@ def meta(
     if not sources:
         raise UsageError("There is nothing to pool: give a long table, or one table per study.")
     options |= {"method": method, "hartung_knapp": hartung_knapp}
+    check_report(report, sources)
     result = run_meta(sources, options, api_log(), names)
+    write_report(result, report)
     return as_frame(replace(result, columns=present(result.columns, sort, None)))
 
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 import json
 from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -59,13 +58,10 @@ def deliver(result: Result, options: Mapping[str, Any], log: Log) -> None:
 
 def _render(name: str, result: Result, options: Mapping[str, Any]) -> str:
     if name == "report":
+        from shrinkcli.jobs.sections import with_overview
         from shrinkcli.outputs.report.page import render_page
 
-        if result.overview is None and result.experiment is not None:
-            from shrinkcli.preparation.overview import overview
-
-            result = replace(result, overview=overview(result.experiment))
-        return render_page(result, values=not options.get("no_report_values"))
+        return render_page(with_overview(result), values=not options.get("no_report_values"))
     if name == "multiqc":
         from shrinkcli.outputs.report.multiqc import render_multiqc
 

@@ -26,6 +26,7 @@ from shrinkcli.settings import Analysis, Execution, pick
 )
 @options.declared("threads")
 @output_options.report
+@output_options.report_values
 @output_options.multiqc
 @options.messages
 def command(**given: Any) -> None:

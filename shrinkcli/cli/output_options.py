@@ -15,14 +15,12 @@ output = bundle(
     ),
     file_option("Output", "--record", "FILE.json", "Write the run record."),
 )
-report = bundle(
-    file_option("Output", "--report", "FILE.html", "Write an interactive HTML report."),
-    under(
-        "Output",
-        "--no-report-values",
-        is_flag=True,
-        help="Leave the samples' expression values out of the report.",
-    ),
+report = file_option("Output", "--report", "FILE.html", "Write an interactive HTML report.")
+report_values = under(
+    "Output",
+    "--no-report-values",
+    is_flag=True,
+    help="Leave expression values, and the sheet's untested columns, out of the report.",
 )
 multiqc = file_option("Output", "--multiqc", "FILE_mqc.json", "Write a section for MultiQC.")
 sort = under("Output", "--sort", is_flag=True, help="Order the rows by p-value.")
@@ -36,4 +34,4 @@ style = under(
 keep_id_name = under(
     "Output", "--keep-id-name", is_flag=True, help="Name the column of genes as the input does."
 )
-presentation = bundle(sort, style, keep_id_name, report, multiqc)
+presentation = bundle(sort, style, keep_id_name, report, report_values, multiqc)

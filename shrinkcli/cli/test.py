@@ -11,6 +11,7 @@ import click
 from shrinkcli.cli import delivery, options, output_options
 from shrinkcli.errors import UsageError
 from shrinkcli.settings import Analysis, Execution, pick
+from shrinkcli.settings.option import flag
 
 
 def _shard(
@@ -62,16 +63,19 @@ def command(**given: Any) -> None:
         return
 
     from shrinkcli.jobs import shards
+    from shrinkcli.jobs.sections import recorded
     from shrinkcli.outputs.table import atomic_output, check_outputs
 
     if not given["output"]:
         raise UsageError("--shard needs -o FILE, such as -o part1.shard.")
-    for name in (*delivery.SIDE_OUTPUTS, "sort", "style"):
+    for name in (*delivery.SIDE_OUTPUTS, "no_report_values", "sort", "style", "keep_id_name"):
         if given[name] not in (None, False, "shrinkcli"):
-            raise UsageError(f"A shard has no p-values yet: give --{name} to `shrinkcli merge`.")
+            raise UsageError(
+                f"A shard has no p-values yet: give {flag(name)} to `shrinkcli merge`."
+            )
     check_outputs(None, [given["output"]], [path for path in sources if path])
     log = delivery.stderr_log(given["quiet"])
     sections = testing.observe(inputs, settings, execution, log, given["shard"])
     with atomic_output(given["output"]) as stream:
-        recorded = inputs.options() | asdict(settings)
-        stream.write(shards.encode(sections, recorded, given["shard"], log))
+        used = recorded(inputs) | asdict(settings)
+        stream.write(shards.encode(sections, used, given["shard"], log))

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from shrinkcli.errors import UsageError
 from shrinkcli.jobs import entries, messages
 from shrinkcli.jobs.problem import Inputs, Problem
-from shrinkcli.jobs.sections import Section, notes, result_of
+from shrinkcli.jobs.sections import Section, notes, recorded, result_of
 from shrinkcli.jobs.shrinking import Methods
 from shrinkcli.log import Log
 from shrinkcli.settings import Analysis, declared
@@ -42,7 +42,7 @@ def summarize(inputs: Inputs, log: Log) -> Result:
     for problem in read_problems(inputs, log):
         sections.append(Section.of(problem, {"note": notes(problem)}, entries.of_problem(problem)))
         messages.of_notes(sections[-1], log)
-    return result_of("summarize", inputs.options(), sections, log)
+    return result_of("summarize", recorded(inputs), sections, log)
 
 
 def estimate(inputs: Inputs, settings: Analysis, log: Log, fit_on: Source | None = None) -> Result:
@@ -60,5 +60,5 @@ def estimate(inputs: Inputs, settings: Analysis, log: Log, fit_on: Source | None
         messages.of_notes(sections[-1], log)
         messages.of_estimates(sections[-1], estimates, settings, log)
     used = {name: getattr(settings, name) for name in declared("shrinkage")}
-    options = inputs.options() | used | {"fit_on": bool(references)}
+    options = recorded(inputs) | used | {"fit_on": bool(references)}
     return result_of("estimate", options, sections, log)

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from shrinkcli.inference.tally import Tally
-from shrinkcli.jobs.problem import Problem
+from shrinkcli.jobs.problem import FILES, Inputs, Problem
 from shrinkcli.jobs.shrinking import Estimates
 from shrinkcli.log import Log
+from shrinkcli.preparation.overview import all_samples, overview
 from shrinkcli.record import make_record
 from shrinkcli.tables import (
     Bools,
@@ -140,6 +142,29 @@ def notes(problem: Problem, on_prior: Bools | None = None) -> list[str]:
     return [texts[code] for code in codes.tolist()]
 
 
+def recorded(inputs: Inputs) -> dict[str, Any]:
+    """The inputs' options, with the path of each file that was given. A DataFrame has None."""
+    sources = {name: getattr(inputs, name) for name in FILES}
+    files = {
+        name: os.fspath(source) if isinstance(source, str | os.PathLike) else None
+        for name, source in sources.items()
+        if source is not None
+    }
+    return inputs.options() | {"files": files}
+
+
+def experiment_of(sections: Sequence[Section]) -> Experiment | None:
+    experiments = [section.experiment for section in sections if section.experiment]
+    return all_samples(experiments) if experiments else None
+
+
+def with_overview(result: Result) -> Result:
+    """Only a report shows the overview, so only a run with one pays for it."""
+    if result.experiment is None:
+        return result
+    return replace(result, overview=overview(result.experiment))
+
+
 def result_of(
     command: str, options: Mapping[str, Any], sections: Sequence[Section], log: Log
 ) -> Result:
@@ -149,7 +174,7 @@ def result_of(
     return Result(
         _joined(sections),
         record,
-        first.experiment,
+        experiment_of(sections),
         priors,
         overview=first.overview,
         id_column=first.id_column,

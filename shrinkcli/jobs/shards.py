@@ -16,8 +16,9 @@ import pyarrow.parquet as pq
 from shrinkcli.errors import DataError
 from shrinkcli.formats.arrow import from_arrow, native_reader, to_arrow
 from shrinkcli.inference.tally import Extension, Maxima, Tally
-from shrinkcli.jobs.sections import Section
+from shrinkcli.jobs.sections import Section, experiment_of
 from shrinkcli.log import InputFile, Log, listing
+from shrinkcli.preparation.overview import overview
 from shrinkcli.record import make_record
 from shrinkcli.tables import Columns, PriorCurve, SampleOverview
 
@@ -42,6 +43,8 @@ def encode(
     sections: Sequence[Section], options: dict[str, Any], shard: tuple[int, int], log: Log
 ) -> bytes:
     """A line with the version and a checksum, a line of JSON, a Parquet table per contrast."""
+    if shard[0] == 1 and (experiment := experiment_of(sections)):
+        sections = [replace(sections[0], overview=overview(experiment)), *sections[1:]]
     tables, entries = [], []
     for section in sections:
         columns, entry = _packed(section)
@@ -164,9 +167,9 @@ def _difference(shard: Shard, other: Shard) -> str | None:
         return "the version of shrinkcli"
     if [file["sha256"] for file in mine["inputs"]] != [file["sha256"] for file in theirs["inputs"]]:
         return "their input files"
-    if options := [
-        key for key, value in mine["options"].items() if theirs["options"].get(key) != value
-    ]:
+    # The same files may have another path on each node.
+    flags = {key: value for key, value in mine["options"].items() if key != "files"}
+    if options := [key for key, value in flags.items() if theirs["options"].get(key) != value]:
         return ", ".join(f"--{key.replace('_', '-')}" for key in options)
     for one, two in zip(shard.sections, other.sections, strict=True):
         # Different processors may round differently, but no more than that.

@@ -16,7 +16,7 @@ from shrinkcli.jobs.calling import decided
 from shrinkcli.jobs.estimation import read_problems
 from shrinkcli.jobs.hypothesis import Hypothesis, check_null
 from shrinkcli.jobs.problem import Inputs, Problem
-from shrinkcli.jobs.sections import Section, notes, result_of
+from shrinkcli.jobs.sections import Section, notes, recorded, result_of
 from shrinkcli.jobs.shrinking import Methods
 from shrinkcli.log import Log
 from shrinkcli.settings import Analysis, Execution, pick
@@ -25,7 +25,7 @@ from shrinkcli.tables import Result
 
 def run_test(inputs: Inputs, settings: Analysis, execution: Execution, log: Log) -> Result:
     sections = observe(inputs, settings, execution, log)
-    return conclude(sections, inputs.options() | asdict(settings), log)
+    return conclude(sections, recorded(inputs) | asdict(settings), log)
 
 
 def observe(

@@ -33,20 +33,18 @@ def _files(record: Mapping[str, Any]) -> Iterator[list[str]]:
     elif not options.get("scenario"):
         reference = read.pop(0) if options.get("fit_on") and len(read) > 1 else "REFERENCE"
         files: Mapping[str, Any] = options.get("files") or _files_by_order(read, options)
-        yield [_path(files["data"] or "INPUT")]
-        yield from (
-            [flag(name), files[name]] for name in ("samples", "contrasts") if files.get(name)
-        )
+        for name, path in files.items():  # a DataFrame has no path
+            yield [_path(path or "INPUT")] if name == "data" else [flag(name), path or name.upper()]
         if options.get("fit_on"):
             yield ["--fit-on", reference]
 
 
-def _files_by_order(read: list[str], options: Mapping[str, Any]) -> dict[str, str | None]:
-    """An older record has only the order in which the files were read."""
+def _files_by_order(read: list[str], options: Mapping[str, Any]) -> dict[str, str]:
+    """`compare` and shards of format 1 record only the order in which the files were read."""
     data, *rest = read or ["INPUT"]
-    asked = any(options.get(name) for name in ("group", "formula", "one_sample"))
-    contrasts = rest.pop() if rest and not asked else None
-    return {"data": data, "samples": rest[0] if rest else None, "contrasts": contrasts}
+    asked = any(options.get(name) for name in ("group", "formula", "one_sample", "dye_swap"))
+    contrasts = {"contrasts": rest.pop()} if rest and not asked else {}
+    return {"data": data} | ({"samples": rest[0]} if rest else {}) | contrasts
 
 
 def _path(name: str) -> str:

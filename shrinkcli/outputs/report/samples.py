@@ -13,7 +13,7 @@ from shrinkcli.outputs.report import packing
 from shrinkcli.outputs.report.text import all_shown, shown
 from shrinkcli.tables import Ints, Result
 
-MOST_SAMPLES, MOST_LEVELS, MOST_COLUMNS = 3000, 35, 12
+MOST_SAMPLES, MOST_LEVELS, MOST_NUMERIC_LEVELS, MOST_COLUMNS = 3000, 35, 8, 12
 
 Sheet = Mapping[str, list[str | None]]
 
@@ -61,6 +61,8 @@ def _tested(sheet: Sheet, design: str, options: Mapping[str, Any]) -> tuple[str,
     """The sheet's columns that a contrast is about."""
     if group := options.get("group"):
         names = [group] if isinstance(group, str) else group
+    elif swap := options.get("dye_swap"):
+        names = swap[:1]
     elif formula := options.get("term") or options.get("formula"):
         words = {word.strip("`") for word in re.findall(r"`[^`]*`|[\w.]+", formula)}
         names = [name for name in sheet if name in words or name == formula]
@@ -79,7 +81,8 @@ def _column(
     name, numbers = shown(" · ".join(key), 60), _measurements(cells)
     few = len(levels) <= MOST_LEVELS and (tested or 1 < len(levels) <= max(len(cells) / 2, 2))
     if numbers is not None and len(levels) > 1:
-        is_factor = few if tested and options.get("group") else few and len(levels) <= 8
+        repeated = len(levels) <= min(len(cells) / 2, MOST_NUMERIC_LEVELS)
+        is_factor = few and (repeated or (tested and not options.get("formula")))
         if not is_factor or (tested and options.get("continuous")):
             return {"name": name, "numbers": packing.numbers(numbers)}
     if not few:

@@ -115,6 +115,23 @@ def test_merge_holds_the_genes_of_one_run(report, shrink, golub, tmp_path):
     merged, whole = report("merge", tmp_path / "2", tmp_path / "1"), report(*flags)
     pd.testing.assert_frame_equal(merged.genes(), whole.genes())
     assert list(merged.charts()) == list(whole.charts()) and merged.command == whole.command
+    assert merged.details == {} and len(merged.run["samples"]["components"]) == 4
+    np.testing.assert_equal(merged.run["samples"], whole.run["samples"])
+
+
+def test_shards_merge_though_their_files_had_other_paths(report, shrink, gene_table, tmp_path):
+    paths = [gene_table(50, name=f"node{index}.tsv") for index in (1, 2)]
+    for index, path in enumerate(paths, 1):
+        assert shrink("test", path, "--shard", f"{index}/2", "-o", tmp_path / str(index)).code == 0
+    assert "node1.tsv" in report("merge", tmp_path / "2", tmp_path / "1").command
+
+
+def test_contrasts_on_samples_of_their_own_all_have_their_values(report, small):
+    pairs = "--contrast", "b", "a", "--contrast", "d", "c"
+    page = report("estimate", *small.files, "--group", "batch", *pairs, "--unequal-variances")
+    assert page.run["samples"]["names"] == list(small.matrix)
+    least = small.matrix.min(axis=1)[page.tables["names"]["cells"][0]]
+    np.testing.assert_allclose(page.details["values"]["low"], least, rtol=SIX_DIGITS)
 
 
 @pytest.mark.parametrize("on_matrix", [False, True])

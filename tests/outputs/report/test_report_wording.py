@@ -138,7 +138,7 @@ def test_the_command_leaves_out_every_default():
     options = {name: option.default for name, option in declared(*scopes).items()}
     options |= {name: [] for name, default in options.items() if default == ()}
     options |= {
-        "files": {"data": "-m.tsv", "samples": "a b", "contrasts": None},
+        "files": {"data": "-m.tsv", "samples": "a b"},
         "group": ["a", "b"],
     }
     line = command_line({"command": "test", "options": options, "inputs": []})
