@@ -52,8 +52,8 @@ class Chart:
     def scatter(self, contrast: Contrast, by_call: bool = False) -> None:
         x, y = (_positions(contrast, axis) for axis in (self.x, self.y))
         usable = ~np.isnan(x + y)
-        if not usable.all():
-            self.caption += f" Not drawn: {counted(int((~usable).sum()), 'gene')} with a missing"
+        if missing := int((~usable).sum()) - contrast.filtered:
+            self.caption += f" Not drawn: {counted(missing, 'gene')} with a missing"
             linear = self.x.scale == "linear" and self.y.scale in ("linear", "-log10")
             self.caption += " value." if linear else " or zero value."
         rows = np.flatnonzero(usable)

@@ -57,6 +57,16 @@ class Contrast:
         """Not told from the columns: `estimate` carries an input's own p-values along."""
         return bool(self.result.record["command"] != "estimate")
 
+    @property
+    def withheld(self) -> bool:
+        """The test gave p-values, but declined to call any gene."""
+        return "calls_withheld_for" in self.analysis.get("null", {})
+
+    @property
+    def filtered(self) -> int:
+        """The number of genes with too few counts to be analysed."""
+        return int((self.analysis.get("preparation") or {}).get("filtered_genes", 0))
+
     @cached_property
     def ranking(self) -> tuple[Ints, str]:
         """Positions from the most notable gene down, with NaN last, and the order in words."""

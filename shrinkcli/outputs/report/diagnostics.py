@@ -8,7 +8,7 @@ import numpy as np
 
 from shrinkcli.outputs.report.charts import Axis, Chart, drawable
 from shrinkcli.outputs.report.contrasts import Contrast
-from shrinkcli.outputs.report.wording import AVERAGE, headings, trend_covariate
+from shrinkcli.outputs.report.wording import average_name, headings, trend_covariate
 from shrinkcli.tables import Floats, PriorCurve
 
 P_VALUE_BINS = 20
@@ -145,8 +145,11 @@ def variance_trend(contrast: Contrast) -> Chart | None:
     caption = "A clear slope or bend is a reason to use --trend."
     if covariate := trend_covariate(contrast.analysis, contrast.options):
         caption = f"Variances were shrunk toward a curve in {covariate}."
+    elif contrast.options.get("counts"):
+        caption = "Low counts are noisier. The weight of each value allows for this slope."
+    x = Axis(average_name(contrast.options), "average")
     y = Axis(headings(contrast)["variance"], "variance", "log")
-    chart = Chart("Mean–variance trend", caption, Axis(AVERAGE, "average"), y)
+    chart = Chart("Mean–variance trend", caption, x, y)
     chart.scatter(contrast)
     shrunk = contrast.numbers("shrunk_variance")
     usable = usable[drawable(shrunk[usable], log=True)]

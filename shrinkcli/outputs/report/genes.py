@@ -68,8 +68,11 @@ def gene_data(
     details: dict[str, Any] = {}
     if experiment and samples:
         fitting = rows[: max(left // packing.row_size(samples.rows.size), 0)]
-        chosen = np.ix_(_matrix_rows(contrasts, experiment)[fitting], samples.rows)
-        details["values"] = packing.matrix(experiment.values[chosen])
+        block = experiment.values[
+            np.ix_(_matrix_rows(contrasts, experiment)[fitting], samples.rows)
+        ]
+        last = np.flatnonzero(~np.isnan(block).all(axis=1)).max(initial=-1)
+        details["values"] = packing.matrix(block[: last + 1])
     if result.studies is not None:
         share = int(0.9 * left) // len(contrasts)  # the rest is for the studies' names
         details["studies"] = [

@@ -10,7 +10,7 @@ from shrinkcli.outputs.report.text import exact, percent, shown
 from shrinkcli.outputs.report.wording import error_rate, trend_covariate
 
 ADJUSTMENTS = {
-    "bh": "the Benjamini–Hochberg procedure [Benjamini & Hochberg (1995), JRSS B 57:289]",
+    "bh": "the Benjamini–Hochberg procedure",
     "by": "the Benjamini–Yekutieli procedure",
     "holm": "Holm's procedure",
     "storey": "Storey's q-value method",
@@ -29,7 +29,7 @@ def methods_text(record: Mapping[str, Any], intervals: bool, extrapolated: bool)
     options, analyses = record["options"], record["analyses"]
     sentences = [f"The data were analysed with shrinkcli {record['shrinkcli_version']}."]
     sentences.append(_scale(options))
-    sentences += _by_contrast([_preparation(analysis) for analysis in analyses], analyses)
+    sentences += _by_contrast([_preparation(analysis, options) for analysis in analyses], analyses)
     steps = (_pooling, _pooled_null) if record["command"] == "meta" else (_variances, _means, _null)
     if record["command"] != "meta" and len(analyses) == 1:
         sentences.append(_design(analyses[0]))
@@ -39,11 +39,17 @@ def methods_text(record: Mapping[str, Any], intervals: bool, extrapolated: bool)
         sentences.append("P-values smaller than the resamples resolve were extrapolated.")
     if intervals:
         sentences.append(f"Intervals are at the {percent(options['level'])} level.")
-    if record["command"] != "estimate":
+    withheld = [one for one in analyses if "calls_withheld_for" in one.get("null", {})]
+    if record["command"] != "estimate" and len(withheld) < len(analyses):
         sentences.append(
             f"P-values were adjusted {'within each contrast ' * (len(analyses) > 1)}by "
             f"{ADJUSTMENTS[options.get('adjust') or 'bh']}, and genes were called at a "
             f"{error_rate(options, in_full=True)}."
+        )
+    if withheld:
+        sentences.append(
+            f"No gene was called for {listing(shown(one['contrast'], 60) for one in withheld)}, "
+            "since an outlying value could not be told from a change."
         )
     return " ".join(filter(None, sentences))
 
@@ -81,19 +87,20 @@ def _by_contrast(sentences: Sequence[str], analyses: Sequence[Mapping[str, Any]]
 
 def _scale(options: Mapping[str, Any]) -> str:
     if options.get("counts"):
-        return "Counts were converted to log2 counts per million."
+        return "Counts became log2 counts per million, each weighted by its expected precision."
     scale = next((name for name in ("logit", "log2") if options.get(name)), None)
     return f"Values were first put on the {scale} scale." if scale else ""
 
 
-def _preparation(analysis: Mapping[str, Any]) -> str:
+def _preparation(analysis: Mapping[str, Any], options: Mapping[str, Any]) -> str:
     done, sentences = analysis.get("preparation") or {}, []
     if filtered := done.get("filtered_genes"):
-        sentences.append(f"Filtering left {counted(filtered, 'gene')} out of the analysis.")
+        sentences.append(f"Filtering left out {counted(filtered, 'gene')} with too few counts.")
     if how := NORMALIZATIONS.get(done.get("normalize", "none")):
         sentences.append(f"Samples were normalised {how}.")
-    if done.get("sample_weights"):
-        sentences.append("Each sample was weighted by its estimated precision.")
+    if column := options.get("sample_weights"):
+        weight = "estimated precision" if column == "auto" else f"value of “{shown(column, 60)}”"
+        sentences.append(f"Each sample was weighted by its {weight}.")
     return " ".join(sentences)
 
 
@@ -111,7 +118,8 @@ def _cited(method: Mapping[str, Any], options: Mapping[str, Any]) -> str:
     sources = [part for part in method["citation"].split("; ") if not part.startswith((*unused,))]
     citation = f" [{'; '.join(sources)}]" if any(sources) else ""
     chosen = ", chosen automatically" * (method["requested"] == "auto")
-    return f"the method “{method['resolved']}”{citation}{chosen}"
+    name = method["resolved"].removesuffix(":pivot=true")  # `_null` says that in words
+    return f"the method “{name}”{citation}{chosen}"
 
 
 def _variances(analysis: Mapping[str, Any], options: Mapping[str, Any]) -> str:
@@ -151,7 +159,7 @@ def _null(analysis: Mapping[str, Any], options: Mapping[str, Any]) -> str:
 
 
 def _resamples(null: Mapping[str, Any], options: Mapping[str, Any]) -> str:
-    scheme, count = shown(null["scheme"], 400), null.get("permutations")
+    scheme, count = shown(null["scheme"].partition(", ranking")[0], 400), null.get("permutations")
     noun = "rotations" if null.get("distinct_permutations") is None else "permutations"
     if count is None:
         return f"all rotations, in closed form ({scheme})"
@@ -166,7 +174,7 @@ def _pool(null: Mapping[str, Any], options: Mapping[str, Any], score: str) -> st
         estimate = "" if share is None else f" An estimated {share:.1%} of genes were unchanged."
         return (
             f". The resampled {score}s of all genes were pooled, each weighted by the gene's "
-            f"estimated chance of being unchanged, under the shrinkage fitted once.{estimate}"
+            f"estimated chance of being unchanged.{estimate}"
         )
     pool = "all genes"
     if quantile < 1:

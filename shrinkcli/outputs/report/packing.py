@@ -55,8 +55,8 @@ def numbers(values: ArrayLike) -> Packed:
 
 
 def _packed(kind: str, array: Any) -> Packed:
-    """One value stands for an array of equal ones."""
-    stored = array[:1] if (array == array[:1]).all() else array
+    """The last stored value repeats to the end, as the NaN of the untested genes do."""
+    stored = array[: np.flatnonzero(array != array[-1:]).max(initial=-1) + 2]
     return {"packed": kind, "length": array.size, "bytes": base64.b64encode(stored).decode()}
 
 

@@ -25,7 +25,8 @@ from shrinkcli.tables import Result
 HERE = Path(__file__).parent
 # They share one scope, in this order.
 SCRIPTS = (
-    "unpack text draw pointing intervals charts genes samples gene_plots gene_table gene_panel heatmap main"
+    "unpack text draw pointing intervals charts genes samples "
+    "gene_plots gene_table gene_panel heatmap main"
 )
 MOST_BYTES, TAG_BYTES = 10_000_000, 1000
 MOST_DETAILED, MOST_LISTED = 48, 500
@@ -106,6 +107,7 @@ def _run(contrasts: list[Contrast]) -> dict[str, Any]:
     return {
         "level": text.percent(options["level"]),
         "valueName": wording.value_name(options),
+        "ratios": wording.of_ratios(options),
         "formula": text_guard.FORMULA,
         "harmless": text_guard.HARMLESS.removeprefix("(?i)"),
         "counts": [contrast.analysis["counts"] for contrast in contrasts],
@@ -131,10 +133,13 @@ def _gene_sections(
         "has_overview": result.overview is not None,
         "weights_differ": any(one != prepared[0] for one in prepared),
         "has_values": values and result.experiment is not None,
-        "withheld": not values and result.experiment is not None,
+        "values_left_out": not values and result.experiment is not None,
         "listed": record["analyses"][:MOST_LISTED],
         "detailed": len(contrasts),
         "tested": first.tested,
+        "withheld": ["calls_withheld_for" in one.get("null", {}) for one in record["analyses"]],
+        "filtered": first.filtered,
+        "least_effect": text.exact(least) if (least := first.options.get("min_effect")) else None,
         "directed": "mean" in result.columns,
         "effect": headings.get("mean"),
         "rate": first.tested and wording.error_rate(record["options"]),

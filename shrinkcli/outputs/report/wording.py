@@ -21,13 +21,21 @@ def error_rate(options: Mapping[str, Any], in_full: bool = False) -> str:
     return f"{names[in_full]} {exact(options['fdr'])}"
 
 
+def of_ratios(options: Mapping[str, Any]) -> bool:
+    return bool(options.get("one_sample") or options.get("dye_swap"))
+
+
+def average_name(options: Mapping[str, Any]) -> str:
+    return "Average log ratio" if of_ratios(options) else AVERAGE
+
+
 def trend_covariate(analysis: Mapping[str, Any], options: Mapping[str, Any]) -> str | None:
     """What the prior followed. Older records say only what was asked for."""
     fitted = analysis["method"].get("hyperparameters", {})
     if "trend_parameters" not in fitted and not options.get("trend"):
         return None
     column = options.get("trend_on")
-    return f"“{shown(column, 60)}”" if column else AVERAGE.lower()
+    return f"“{shown(column, 60)}”" if column else average_name(options).lower()
 
 
 def value_name(options: Mapping[str, Any]) -> str:
@@ -35,6 +43,8 @@ def value_name(options: Mapping[str, Any]) -> str:
         return "log₂ counts per million"
     if options.get("logit"):
         return "Logit of the value"
+    if of_ratios(options):
+        return "Log ratio, as measured" if options.get("dye_swap") else "Log ratio"
     return "log₂ value" if options.get("log2") else "Value"
 
 
@@ -54,7 +64,7 @@ def effect_name(contrast: Contrast) -> str:
         return "log₂ fold change"
     unlogged = result.overview is not None and (result.overview.quantiles > LARGEST_LOG).any()
     if unlogged or options.get("log2") is False:
-        return "Mean" if options.get("one_sample") else "Difference"
+        return "Mean" if of_ratios(options) else "Difference"
     return "Log fold change"
 
 

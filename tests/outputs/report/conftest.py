@@ -25,7 +25,8 @@ def unpack(item):
     if "packed" not in item:
         return item
     kind = "<i4" if item["packed"] == "decimal" else f"<{item['packed']}"
-    codes = np.resize(np.frombuffer(base64.b64decode(item["bytes"]), kind), item["length"])
+    stored = np.frombuffer(base64.b64decode(item["bytes"]), kind)
+    codes = stored[np.minimum(np.arange(item["length"]), stored.size - 1)]
     if "words" in item:
         return [item["words"][code] for code in codes]
     if item["packed"] != "decimal":
@@ -123,9 +124,25 @@ def small(tmp_path):
 
 
 @pytest.fixture
-def golub(sample_data):
-    sheet = sample_data / "golub.samples.tsv"
-    return sample_data / "golub.tsv", "--samples", sheet, "--group", "class"
+def counts(small, tmp_path):
+    """The arguments for read counts of the same samples. The first 100 genes have none."""
+    means = 2 ** small.matrix.fillna(8).clip(lower=6)
+    means.iloc[:100] = 0
+    means[:] = np.random.default_rng(1).poisson(means)
+    means.astype(int).to_csv(tmp_path / "counts.tsv", sep="\t", index_label="gene")
+    return tmp_path / "counts.tsv", *small.files[1:], "--group", "group", "--counts"
+
+
+@pytest.fixture
+def withheld(tmp_path):
+    """The arguments for heavy-tailed data whose effect rests on one sample."""
+    rng, names = np.random.default_rng(1), [f"s{index}" for index in range(6)]
+    paths = tmp_path / "tails.tsv", tmp_path / "tails.sheet.tsv"
+    matrix = pd.DataFrame(8 + rng.standard_t(2.5, (1000, 6)) * 0.3, columns=names)
+    matrix.rename("g{}".format).to_csv(paths[0], sep="\t", index_label="gene")
+    sheet = pd.DataFrame({"sample": names, "group": list("baaaaa"), "age": rng.normal(size=6)})
+    sheet.to_csv(paths[1], sep="\t", index=False)
+    return paths[0], "--samples", paths[1], "--group", "group", "--covariate", "age"
 
 
 @pytest.fixture

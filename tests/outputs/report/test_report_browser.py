@@ -1,7 +1,5 @@
 """The page in Chromium. `visit` fails a test on any request or console error."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -26,7 +24,7 @@ class Chart:
     def ask(self, expression):
         return self.plot.evaluate(f"""async plot => {{
             await new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)));
-            const view = Bokeh.index.roots.findLast(one => plot.contains(one.el));
+            const view = Bokeh.index.roots.findLast(one => one.frame && plot.contains(one.el));
             return {expression};
         }}""")
 
@@ -203,16 +201,18 @@ def test_the_heatmap_shows_the_top_genes_by_group(report, visit, small, expect):
     expect(page.locator("#panel h3")).to_contain_text(gene)
 
 
-def test_the_samples_show_without_the_matrix_as_after_merge(result_of, rendered, visit, small):
-    result = replace(result_of("test", *small.arguments), experiment=None)
-    weights = dict(zip(small.matrix, np.linspace(0.5, 1.5, 8).tolist(), strict=True))
-    result.record["analyses"][0]["preparation"] = {"sample_weights": weights}
-    page = visit(rendered(result).path, **DESKTOP)
-    scores = result.overview.components
+def test_the_samples_show_after_merge(shrink, report, visit, small, tmp_path):
+    flags = *small.files, "--group", "group", "--reference", "wt", "--sample-weights", "dose"
+    for index in (1, 2):
+        shard = "--shard", f"{index}/2", "-o", tmp_path / str(index)
+        assert shrink("test", *flags, *shard).code == 0
+    made = report("merge", tmp_path / "1", tmp_path / "2")
+    page, scores = visit(made.path, **DESKTOP), np.transpose(made.run["samples"]["components"])
+    weight = 20 / np.exp(np.log(small.sheet.dose).mean())
     assert Chart(page, "Principal components").point(*scores[3, :2]) == ["s3", "ko"]
     median = small.matrix.s3.median()
     assert Chart(page, "Distributions").point(5, median)[:3] == ["s3", "ko", f"median {median:.2f}"]
-    assert Chart(page, "Weights").point(5, weights["s3"]) == ["s3", "ko", "Weight: 0.929"]
+    assert Chart(page, "Weights").point(5, weight) == ["s3", "ko", f"Weight: {weight:.2f}"]
     page.get_by_label("Colour by").select_option("dose")
     page.locator("#components").select_option("3 and 4")
     assert Chart(page, "Principal components").point(*scores[3, 2:]) == ["s3", "above 5"]
@@ -229,16 +229,34 @@ def test_a_cut_page_says_so(report, visit, golub, expect, monkeypatch):
     expect(page.locator("#panel .plot")).to_be_hidden()
 
 
-def test_an_extrapolated_p_value_is_marked(result_of, rendered, visit, small):
-    result = result_of("test", *small.arguments)
-    best = result.columns["p_value"].argmin()
-    result.columns["p_source"] = ["extrapolated" if row == best else None for row in range(300)]
-    page = visit(rendered(result).path)
-    assert ["≈" in row for row in page.locator("#gene-table tbody tr").all_text_contents()[:2]] == [
-        1,
-        0,
-    ]
-    assert "extrapolated" in page.locator("#panel .note").inner_text()
+def test_an_extrapolated_p_value_is_marked(report, visit, small):
+    made = report("test", *small.files, "--group", "group")
+    page, genes = visit(made.path), made.table.set_index("symbol")
+    for source in ("extrapolated", "resampled"):
+        page.get_by_role("searchbox").fill(symbol := genes.index[genes.p_source == source][-1])
+        page.get_by_role("heading", name=f"{symbol} ").wait_for()
+        marks = "≈" in facts(page)["p-value"][0], "≈" in page.locator("#panel .note").inner_text()
+        assert marks == (source == "extrapolated",) * 2
+
+
+def test_a_filtered_gene_says_why_it_has_no_data(report, visit, counts, expect):
+    page = visit(report("test", *counts, "--min-effect", 1).path)
+    page.get_by_role("searchbox").fill("ID7")
+    expect(page.locator("#panel h3")).to_have_text("ID7 not tested")
+    expect(page.locator("#panel")).to_contain_text("No value of this gene was analysed")
+    expect(page.locator("#panel .note")).to_contain_text("too few counts")
+    draw_everything(page)
+
+
+def test_a_phone_shows_the_p_value_when_calls_are_withheld(report, visit, withheld, expect):
+    page = visit(report("test", *withheld).path, **PHONE)
+    headings = ["Gene", "Call", "Log fold change", "p-value"]
+    expect(page.locator("#gene-table th:visible")).to_have_text(headings)
+
+
+def test_a_heatmap_of_log_ratios_keeps_their_sign(report, visit, small):
+    page = visit(report("test", small.files[0], "--one-sample", *MODEL).path, **DESKTOP)
+    assert (Chart(page, "Heatmap of the top 40 genes").glyphs("Rect")[0].score > 0).all()
 
 
 def test_the_top_genes_show_without_scripts(report, visit, gene_table):
@@ -335,9 +353,7 @@ def test_every_page_draws_and_fits_a_phone(report, visit, small, hostile, gene_t
         "one gene": lambda: ("test", gene_table(1), *MODEL),
         "variances": lambda: ("estimate", gene_table(30, mean=np.nan), "--method", "pooled"),
         "meta": lambda: ("meta", *(gene_table(30, name=f"{n}.tsv", seed=n) for n in range(4))),
-        "compare": lambda: (
-            "compare --scenario table --genes 50 --replicates 2 --method sample".split()
-        ),
+        "compare": lambda: ("compare", "table", "--genes=50", "--replicates=2", "--method=sample"),
     }
     page = visit(report(*arguments[case]()).path, **PHONE)
     draw_everything(page)

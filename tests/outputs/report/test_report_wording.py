@@ -1,10 +1,10 @@
 """The methods paragraph, the names of things, and the command to copy."""
 
+import json
 import os
 import shlex
 import subprocess
 import sys
-from dataclasses import replace
 
 import pytest
 
@@ -41,23 +41,14 @@ def test_the_methods_paragraph_follows_the_run(report, golub, flags, said, unsai
     assert [words for words in unsaid if words in paragraph] == []
 
 
-def altered(result, options=(), **analysis):
-    record = result.record | {"options": result.record["options"] | dict(options)}
-    return replace(result, record=record | {"analyses": [record["analyses"][0] | analysis]})
-
-
-def test_each_kind_of_null_is_told_as_it_is(result_of, rendered, small):
-    result = result_of("test", *small.arguments)
-    null = {"kind": "rotation", "scheme": "S", "permutations": 60, "distinct_permutations": None}
-
-    def told(quantile, **changes):
-        made = altered(result, {"pool_quantile": quantile}, null=null | changes)
-        return rendered(made).text("methods")
-
-    assert "60 rotations (S; seed 1)" in told(0.9) and "90% of the genes" in told(0.9)
-    adaptive = told(None, permutations=None, unchanged_share=0.8123)
-    assert "all rotations, in closed form (S)" in adaptive and "81.2% of genes" in adaptive
-    assert "chance of being unchanged" in adaptive and "afresh" not in adaptive
+def test_each_kind_of_null_is_told_as_it_is(report, gene_table, tmp_path):
+    path, record = gene_table(300), tmp_path / "run.json"
+    cut = report("test", path, "--pool-quantile", 0.9, "--permutations", 60).text("methods")
+    assert "60 rotations (" in cut and "90% of the genes" in cut and "unchanged" not in cut
+    adaptive = report("test", path, "--record", record).text("methods")
+    share = json.loads(record.read_text())["analyses"][0]["null"]["unchanged_share"]
+    assert "all rotations, in closed form" in adaptive and f"{share:.1%} of genes" in adaptive
+    assert "afresh" not in adaptive and "pivot" not in adaptive
 
 
 @pytest.mark.parametrize(
@@ -69,28 +60,49 @@ def test_each_kind_of_null_is_told_as_it_is(result_of, rendered, small):
         ("maxt", "FWER", "maxT"),
     ],
 )
-def test_a_family_wise_rate_is_never_called_an_fdr(
-    result_of, rendered, small, adjust, rate, procedure
-):
-    page = rendered(altered(result_of("test", *small.arguments), {"adjust": adjust}))
+def test_a_family_wise_rate_is_never_called_an_fdr(report, small, adjust, rate, procedure):
+    page = report("test", *small.files, "--group", "group", "--adjust", adjust)
     assert f"up at {rate} 0.05" in page.text("overview")
     assert f"{rate} 0.05" in page.charts()["Volcano"]["caption"]
     assert procedure in page.text("methods") and "Hochberg" not in page.text("methods")
     assert ("false discovery" in page.text("methods")) == (rate == "FDR")
 
 
-def test_the_preparation_and_the_trend_are_told(result_of, rendered, small):
-    result = result_of("test", *small.arguments)
-    method = result.record["analyses"][0]["method"] | {"hyperparameters": {"trend_parameters": []}}
-    weights = {name: index + 1.0 for index, name in reversed(list(enumerate(small.matrix)))}
-    done = {"normalize": "tmm", "scale_factors": None, "sample_weights": weights}
-    done |= {"filtered_genes": 1200, "sample_warnings": ["s3 is noisy."]}
-    options = {"counts": True, "trend": None, "trend_on": "peptides", "min_effect": 0.5}
-    page = rendered(altered(result, options, method=method, preparation=done))
-    for words in ("per million", "1,200 genes", "TMM", "weighted", "in “peptides”", "than 0.5"):
+def test_counts_tell_their_preparation(report, counts, small):
+    page = report("test", *counts, "--sample-weights", "dose", "--min-effect", 0.5)
+    for words in ("per million", "100 genes with too few", "TMM", "value of “dose”", "than 0.5"):
         assert words in page.text("methods")
-    assert "s3 is noisy." in page.text("samples")
-    assert page.run["samples"]["sample_weights"].tolist() == list(range(1, 9))
+    assert "up by over 0.5" in page.text("overview")
+    volcano = page.charts()["Volcano"]
+    assert volcano["x"]["label"] == "log₂ fold change" and "Not drawn" not in volcano["caption"]
+    assert volcano["lines"][-1]["x"].tolist() == [-0.5, 0.5]
+    assert page.details["values"]["low"].size == 200 and len(page.genes()) == 300
+    ratios = page.run["samples"]["sample_weights"] / small.sheet.dose.to_numpy()
+    assert ratios == pytest.approx(ratios[0], rel=2e-5)
+
+
+def test_the_trends_column_and_a_samples_warning_are_told(report, small):
+    matrix = small.matrix.assign(s3=small.matrix.s3 + 2, peptides=range(1, 301))
+    matrix.to_csv(small.files[0], sep="\t", index_label="probe", na_rep="NA")
+    page = report("test", *small.arguments, "--trend-on", "peptides")
+    assert "trend in “peptides”" in page.text("methods")
+    assert "'s3' +2" in page.text("samples") and "'s3' +2" not in page.text("warnings")
+
+
+def test_withheld_calls_are_not_told_as_no_change(report, withheld):
+    page = report("test", *withheld)
+    assert page.table.p_adjusted.isna().all() and "p_adjusted" not in page.genes()
+    assert "Calls withheld" in page.text("overview") and "FDR" not in page.text("overview")
+    assert "withheld" in page.charts()["Volcano"]["caption"]
+    assert "No gene was called" in page.text("methods") and "adjusted by" not in page.text(
+        "methods"
+    )
+
+
+def test_log_ratios_are_grouped_by_dye_and_have_no_ma_plot(report, small):
+    page = report("test", *small.files, "--dye-swap", "group", "ko", *MODEL)
+    assert page.run["samples"]["columns"][page.run["groupings"][0]]["name"] == "group"
+    assert "MA plot" not in page.charts() and "--dye-swap group ko" in page.command
 
 
 @pytest.mark.parametrize(
@@ -108,9 +120,11 @@ def test_only_a_log2_fold_change_is_called_one(report, small, flags, name):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("case", ["matrix", "contrasts", "fit-on", "meta", "compare", "odd"])
+@pytest.mark.parametrize(
+    "case", ["matrix", "contrasts", "counts", "fit-on", "meta", "compare", "held-out", "odd"]
+)
 def test_the_copied_command_gives_the_same_table(
-    require, shrink, report, hostile, small, gene_table, tmp_path, monkeypatch, case
+    require, shrink, report, hostile, small, counts, gene_table, tmp_path, monkeypatch, case
 ):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "c.csv").write_text("id,variable,reference,target\nx,group,wt,ko\n")
@@ -119,9 +133,11 @@ def test_the_copied_command_gives_the_same_table(
     arguments = {
         "matrix": ("test", *hostile.arguments, "--no-log2", "--permutations", 50, "--fdr", 0.123),
         "contrasts": ("test", *small.files, "--contrasts", "c.csv", "--block", "batch", *MODEL),
+        "counts": ("test", *counts, "--no-trend", "--drop", "batch", "a", "--min-effect", 1),
+        "held-out": ("compare", *small.files, "--group", "group", "--method", "smyth"),
         "fit-on": ("estimate", tables[0], "--fit-on", tables[1], "--method", "smyth:robust=true"),
         "meta": ("meta", *tables, "--hartung-knapp", "--method", "dl"),
-        "compare": "compare --scenario table --genes 50 --replicates 2 --method auto".split(),
+        "compare": shlex.split("compare table --genes 50 --replicates 2 --method auto"),
         "odd": ("test", f"./{odd.name}", "--column", "mean=lfc", *MODEL),
     }[case]
     script = f'shrinkcli() {{ {shlex.quote(sys.executable)} -m shrinkcli "$@"; }}\n'

@@ -3,6 +3,7 @@
 const LINES = {
   guide: { color: INK, key: "dashed", width: 1 },
   level: { color: INK, key: "dashed", width: 1 },
+  bounds: { color: QUIET, key: "line", width: 1 },
   solid: { color: CALL_COLOURS.down, key: "line", width: 2.5 },
   counts: { color: CALL_COLOURS.down, key: "line", width: 2 },
   steps: { color: CALL_COLOURS.down, key: "line", width: 2 },
@@ -27,6 +28,8 @@ function addLine(figure, { style, x, y }) {
   const look = { line_color: color, line_width: width, line_dash: key === "dashed" ? [6, 4] : [] };
   if (style === "level") {
     addRule(figure, "width", y[0], { ...look, level: "annotation" });
+  } else if (style === "bounds") {
+    for (const place of x) addRule(figure, "height", place, look);
   } else if (style === "bars") {
     figure.quad({ left: x.slice(0, -1), right: x.slice(1), bottom: 0, top: y, fill_color: color, line_color: "#fff" });
   } else if (style === "steps") {

@@ -121,6 +121,7 @@ function newFigure({ x, y, zooms, equal }) {
   });
   figure.toolbar.setv({ logo: null, autohide: !zooms });
   styleAxis(figure.xaxes[0], figure.xgrids[0], x);
+  if (x.log) figure.xaxes[0].ticker.desired_num_ticks = 4; // more would run together
   styleAxis(figure.yaxes[0], figure.ygrids[0], y);
   return figure;
 }

@@ -18,6 +18,7 @@ function drawValues(plot, contrast, row, values) {
     // A sample keeps its place across its group's width, whichever gene is shown.
     const across = (_, at) => place + 0.5 * ((at + 0.5) / group.members.length - 0.5);
     const target = addGroup(figure, group, across, up, detail);
+    if (run.ratios && !place) addRule(figure, "width", 0);
     const level = mean(target.y.filter(Number.isFinite));
     figure.line({ x: [place - 0.34, place + 0.34], y: [level, level], line_color: INK, line_width: 2 });
     return target;
@@ -41,7 +42,8 @@ function forestOf(contrast, row) {
 function showGenePicture(contrast, row) {
   const [plot, caption] = [find("#panel .plot"), find("#panel figcaption")];
   if (!plot) return;
-  const values = details.values && geneValues(contrast, row);
+  const unmeasured = details.values && Number.isNaN(contrast.numbers.average?.[row]);
+  const values = details.values && !unmeasured && geneValues(contrast, row);
   const forest = contrast.studies && forestOf(contrast, row);
   plot.hidden = !values && !forest;
   if (values) {
@@ -56,6 +58,8 @@ function showGenePicture(contrast, row) {
       + (drawn < all ? ` The first ${drawn} of ${count(all)} studies are drawn; all were pooled.` : "");
     plot.style.height = intervalsHeight(forest.names);
     whenInView(plot, () => drawIntervals(plot, forest, "Effect"));
+  } else if (unmeasured) {
+    caption.textContent = "No value of this gene was analysed.";
   } else {
     const held = (details.values?.low ?? contrast.studies.ends).length;
     caption.textContent = `This page has room for the ${details.values ? "values" : "studies"} of only`

@@ -7,7 +7,7 @@ function tableColumns(contrast) {
   const wanted = tested
     ? ["mean", "mean_square", "shrunk_mean", "studies", "tau2", "average", "p_value", "p_adjusted"]
     : ["mean", "mean_square", "shrunk_mean", "average", "variance", "df", "shrunk_variance"];
-  const onPhone = tested ? [contrast.effect, "p_adjusted"] : [contrast.effect ?? "variance", "shrunk_variance"];
+  const onPhone = tested ? [contrast.effect, contrast.evidence] : [contrast.effect ?? "variance", "shrunk_variance"];
   const numbers = wanted.filter((column) => contrast.numbers[column]).map((column) => ({
     heading: contrast.headings[column],
     kind: onPhone.includes(column) ? "number" : "number wide",

@@ -10,6 +10,7 @@ tables?.contrasts.forEach((contrast, index) => {
   contrast.grouping = run.samples?.columns[run.groupings[index]];
   contrast.studies = details.studies?.[index];
   contrast.effect = ["mean", "mean_square"].find((column) => contrast.numbers[column]);
+  contrast.evidence = contrast.numbers.p_adjusted ? "p_adjusted" : "p_value"; // if calls were withheld
 });
 
 const geneIndex = (contrast, row) => contrast.gene?.[row] ?? row;
@@ -41,7 +42,7 @@ function callBadge(contrast, row) {
 
 function geneTooltip(contrast, row) {
   const [label, [id]] = [geneLabel(contrast, row), geneNames(contrast, row)];
-  const lines = [contrast.effect ?? "variance", "p_adjusted"]
+  const lines = [contrast.effect ?? "variance", contrast.evidence]
     .filter((column) => contrast.numbers[column])
     .map((column) => `${contrast.headings[column]}: ${geneNumber(contrast, column, row)}`);
   return [...new Set([label, id])].map((name) => shortened(name, 60)).concat(lines);

@@ -5,7 +5,7 @@ const HEATMAP_REACH = 2.5;
 
 function standardised(values) {
   const known = values.filter(Number.isFinite);
-  const centre = mean(known);
+  const centre = run.ratios ? 0 : mean(known); // the mean of log ratios is the effect
   const spread = Math.sqrt(known.reduce((sum, value) => sum + (value - centre) ** 2, 0) / (known.length - 1));
   return values.map((value) => (value - centre) / (spread || 1));
 }
@@ -30,8 +30,8 @@ function showHeatmap(contrast, choose) {
   const plot = addFigure(
     container,
     `Heatmap of the top ${genes.length > 1 ? `${genes.length} genes` : "gene"}`,
-    "Each gene in standard deviations from its own mean; grey is missing. These genes were picked for"
-      + " standing out, so they would show some pattern even in pure noise.",
+    (run.ratios ? "Each gene's log ratios, scaled to a common size" : "Each gene in standard deviations from its own mean")
+      + "; grey is missing. These genes were picked for standing out, so they would show some pattern even in pure noise.",
   );
   plot.style.height = `${110 + 15 * genes.length}px`;
   groupLegend(plot, groups, { key: "square" });

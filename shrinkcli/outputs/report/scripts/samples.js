@@ -46,7 +46,23 @@ function lineUp(groups, width) {
   order.forEach((sample, at) => { place[sample] = at; });
   const names = order.length <= (width - 60) / 14 ? order.map((sample) => run.samples.names[sample]) : [];
   const label = names.length ? "" : "Samples, by group";
-  return { order, place, x: { label, names, longest: 14, upright: true, range: [-0.5, order.length - 0.5] } };
+  const upright = names.some((name) => 8 * Math.min(name.length, 14) * names.length > width - 60);
+  return { order, place, x: { label, names, longest: 14, upright, range: [-0.5, order.length - 0.5] } };
+}
+
+// The outermost samples first, and none that would cover another's name.
+function sampleLabels(plot, across, up) {
+  const placed = indices(across.length).filter((one) => Number.isFinite(across[one]));
+  const span = (values) => Math.max(...placed.map((one) => values[one])) - Math.min(...placed.map((one) => values[one]));
+  const pixels = Math.min((plot.clientWidth - 70) / span(across), (plot.clientHeight - 55) / span(up)) / 1.25;
+  const text = (one) => shortened(run.samples.names[one], 14);
+  const covers = (a, b) => pixels * Math.abs(up[a] - up[b]) < 12
+    && pixels * Math.abs(across[a] - across[b]) < 3.3 * (text(a).length + text(b).length);
+  const named = [];
+  for (const one of placed.sort((a, b) => Math.hypot(across[b], up[b]) - Math.hypot(across[a], up[a]))) {
+    if (!named.some((other) => covers(one, other))) named.push(one);
+  }
+  return { x: named.map((one) => across[one]), y: named.map((one) => up[one]), text: named.map(text) };
 }
 
 function drawComponents(plot, groups, first) {
@@ -58,7 +74,7 @@ function drawComponents(plot, groups, first) {
   draw(plot, { x, y, equal: true }, (figure) => {
     if (names.length <= MOST_NAMED_SAMPLES) {
       const look = { text_align: "center", text_font: FONT, text_font_size: "10px", text_color: QUIET };
-      figure.text({ x: across, y: up, text: names.map((name) => shortened(name, 14)), y_offset: -7, ...look });
+      figure.text({ ...sampleLabels(plot, across, up), y_offset: -7, ...look });
     }
     return groups.map((group) => addGroup(figure, group, (one) => across[one], (one) => up[one]));
   });

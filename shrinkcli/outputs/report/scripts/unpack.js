@@ -23,7 +23,7 @@ function unpackArray({ packed, length, bytes, words }) {
   const stored = new Type(raw.buffer);
   const values = new Array(length);
   for (let at = 0; at < length; at++) {
-    const code = stored[stored.length === 1 ? 0 : at];
+    const code = stored[Math.min(at, stored.length - 1)];
     values[at] = packed === "decimal" ? decimal(code) : words ? words[code] : code;
   }
   return values;
