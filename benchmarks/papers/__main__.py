@@ -18,14 +18,11 @@ from benchmarks.papers.page import Claim, Run, Section, table
 ROOT = Path(__file__).resolve().parents[2]
 INTRODUCTION = (
     "# The papers, reproduced",
-    "`make papers` writes this page by running shrinkcli's estimators on the simulations of the "
-    "four papers that they come from. It takes about five minutes on one core. The colon and "
-    "spike-in data are read from the folder `data` under `SHRINKCLI_REFERENCE`. "
-    "[simulation.md](simulation.md) describes the scenarios.",
-    "The papers give their curves as plots only, so ours are compared with what their text says "
-    "of them. Each section opens with those statements and with a verdict on each table. The "
-    "verdicts are computed: **no** means that at least one case disagrees, however narrowly, and "
-    "the section gives the reason where it is known.",
+    "`make papers` writes this page in about five minutes on one core. It runs the four papers' "
+    "[scenarios](simulation.md), and reads the colon and spike-in data from `data` under "
+    "`SHRINKCLI_REFERENCE`. Curves that a paper only plots are compared with what its text says. "
+    "Verdicts are computed: **no** means that at least one case disagrees, however narrowly. The "
+    "paper's figures are in brackets. The command fails unless these hold for Kwon & Zhao:",
 )
 
 
@@ -37,25 +34,19 @@ def _verdicts(heading: str, claims: Sequence[Claim]) -> str:
 def _wrapped(block: str) -> str:
     if block.startswith(("|", "!", "#")):
         return block
-    style = {"break_on_hyphens": False, "break_long_words": False}
-    return "\n".join(
-        textwrap.fill(line, 100, subsequent_indent="  " * line.startswith("- "), **style)
-        for line in block.splitlines()
-    )
+    return textwrap.fill(block, 100, break_on_hyphens=False, break_long_words=False)
 
 
 def render(sections: Sequence[Section], quick: bool) -> str:
     blocks = [*INTRODUCTION]
     if quick:
         blocks.append("**This is a quick run**, with a tenth of the replicates.")
-    blocks += [
-        "## Checks",
-        "The command fails unless all of these hold for Kwon & Zhao's settings.",
-    ]
     blocks.append(_verdicts("check", [check for section in sections for check in section.checks]))
     for section in sections:
         citation, *body = section.blocks
         blocks += [f"## {section.title}", citation, _verdicts("statement", section.claims), *body]
+        if section.caveats:
+            blocks.append(table(["about", "caveat"], section.caveats.items()))
     return "\n\n".join(map(_wrapped, blocks)) + "\n"
 
 

@@ -19,13 +19,21 @@ SCRIPT_SPLIT = {range(40): 11, range(40, 62): 20}
 def section(run: Run) -> Section:
     page = Section("Kwon & Zhao (2023)")
     page.add(
-        "On F-modelling-based empirical Bayes estimation of variances. *Biometrika* 110:69.",
-        "The scenario is `kwon-zhao`, with 1,000 genes on 5 df. The loss is (σ²/estimate − 1)².",
+        "On F-modelling-based empirical Bayes estimation of variances. The scenario is "
+        "`kwon-zhao`, with 1,000 genes on 5 df, and the loss is (σ²/estimate − 1)².",
         table(["paper", *METHODS], [["`--method`", *(f"`{m}`" for m in METHODS.values())]]),
-        "Two things differ from the printed text. In setting III the variance is 4 with "
-        "probability 0.6, not 0.4. And `f-ebv` sums over the variances strictly greater than the "
-        "gene's, and leaves the 10 largest alone, where equation (5) includes the gene itself.",
     )
+    page.caveats |= {
+        "Setting III": "The variance is 4 with probability 0.6, not the printed 0.4.",
+        "F-EBV": "`f-ebv` sums over the variances strictly greater than the gene's, where "
+        "equation (5) includes the gene, and leaves the 10 largest alone.",
+        "TW": "`tong-wang` is the two-step rule for σ² under Stein loss. Kwon & Zhao do not say "
+        "which power, loss or rule they used.",
+        "vash, mvash, REBayes": "`mixture` and `npmle` fit the models of these R packages with "
+        "other grids and solvers, and differ by more than noise: in III and IV the paper's vash "
+        "stays next to Smyth. A free prior can also leave one tiny variance unshrunk, whose loss "
+        "then dominates a cell.",
+    }
     _table_1(run, page)
     _table_2(run, page)
     _table_3(run, page)
@@ -76,33 +84,22 @@ def _table_1(run: Run, page: Section) -> None:
     )
     exact, printed = numbers.EXACT_SAMPLE_RISK, [numbers.published(s, "s²") for s in SETTINGS]
     page.add(
-        "### Table 1: log₁₀ risk",
-        f"Ours from {replicates} replicates, with the paper's in brackets. The 1% and 5% rows are "
-        f"the genes with the smallest sample variances. `npmle` is `{BEST_NPMLE}`, and the oracle "
-        "is the Bayes rule that knows the true prior; the paper has neither.",
+        f"**Table 1: log₁₀ risk**, from {replicates} replicates. The 1% and 5% rows are the genes "
+        f"with the smallest sample variances. The last two columns are ours alone: `{BEST_NPMLE}`, "
+        "and the Bayes rule that knows the true prior.",
         table(["setting", "genes", *METHODS, "`npmle`", "oracle"], rows),
-        "- **s² cannot be pinned down by one run.** Its risk over all genes is exactly "
-        f"log₁₀ 6 = {exact:.3f} in every setting, which is up to "
-        f"{max(abs(exact - value) for value in printed):.2f} from the printed cells. Its loss has "
-        "infinite variance at 5 df, so a simulation usually falls short of the exact value and "
-        f"sometimes far overshoots it. In {repeated.size} repetitions of the paper's whole "
-        f"experiment, the median is {typical:.3f} and 95% lie from {low:.2f} to {high:.2f}; "
-        f"{sum(low <= value <= high for value in printed)} of the 4 printed cells are in that "
-        "range. The table's s² cells for all genes, and the check, use that median. Our single "
-        f"runs in the four settings gave {single_runs}.\n"
-        "- **The selected rows are noisy**, here and in the paper: they turn on the rare gene "
-        "whose sample variance is tiny while its true one is large. Leaving s² aside, our standard "
-        f"errors reach {noise['1%']:.2f} in the 1% rows and {noise['5%']:.2f} in the 5% rows, "
-        f"against {noise['all']:.2f} for all genes.\n"
-        "- **TW.** `tong-wang` follows Tong & Wang's two-step rule for σ² under Stein loss. Kwon & "
-        "Zhao do not say which power, loss or rule they used.\n"
-        "- **vash, mvash and REBayes** are R packages with grids and solvers of their own. "
-        "`mixture` and `npmle` are separate implementations of their models, not ports, and differ "
-        "from them by more than noise. In settings III and IV the paper's vash stays next to "
-        "Smyth, while `mixture` does not. A freely fitted prior can also put mass on one very "
-        "small sample variance and leave it unshrunk, and that gene's loss can then dominate a "
-        "cell.",
     )
+    page.caveats |= {
+        "Table 1, s²": f"Its risk over all genes is exactly log₁₀ 6 = {exact:.3f}, up to "
+        f"{max(abs(exact - value) for value in printed):.2f} from the printed cells. Its loss has "
+        f"infinite variance, so single runs scatter: ours gave {single_runs}. The table and the "
+        f"check use the median of {repeated.size} whole experiments. 95% of those lie from "
+        f"{low:.2f} to {high:.2f}, as do {sum(low <= value <= high for value in printed)} of the 4 "
+        "printed cells.",
+        "Table 1, 1% and 5%": "These turn on the rare gene with a tiny sample variance and a large "
+        f"true one. Leaving s² aside, our standard errors reach {noise['1%']:.2f} and "
+        f"{noise['5%']:.2f}, against {noise['all']:.2f} for all genes.",
+    }
 
 
 def _table_2(run: Run, page: Section) -> None:
@@ -125,18 +122,18 @@ def _table_2(run: Run, page: Section) -> None:
     )
     outside = [f"{list(METHODS)[c]} in {SETTINGS[s]}" for s, c in np.argwhere(~np.array(inside))]
     page.add(
-        "### Table 2: log₁₀ risk for a gene that was not in the fit",
-        f"This is `estimate --fit-on`. Each of {replicates} fits is scored on 1,000 new genes.",
+        "**Table 2: log₁₀ risk for a gene outside the fit**, as with `estimate --fit-on`. Each of "
+        f"{replicates} fits is scored on 1,000 new genes.",
         table(["setting", *METHODS], rows),
-        "The paper scores one new gene for each fit, 500 in all, so its cells are far noisier "
-        f"than ours. {np.sum(inside)} of its {np.size(inside)} cells lie in the range that holds "
-        "99% of our own means of 500 genes."
-        + (f" The others are {', '.join(outside)}." if outside else ""),
+    )
+    page.caveats["Table 2"] = (
+        f"The paper scores only 500 new genes. {np.sum(inside)} of its {np.size(inside)} cells lie "
+        "in the range that holds 99% of our own means of 500."
+        + (f" The others are {', '.join(outside)}." if outside else "")
     )
 
 
 def _table_3(run: Run, page: Section) -> None:
-    page.add("### Table 3: discordant decisions on the colon data")
     colon = run.matrix("colon", "tissue")
     if colon is None:
         page.add(skipped("colon"))
@@ -168,17 +165,16 @@ def _table_3(run: Run, page: Section) -> None:
         "methods",
     )
     page.add(
-        f"The 62 arrays of Alon et al. (1999) are halved {splits} times. A gene is discordant if "
-        "its 95% interval excludes 0 in one half only. The s² column is the plain t interval; the "
-        "others are `--mean-method double:variance=METHOD`.",
+        f"**Table 3: discordant decisions.** The 62 colon arrays of Alon et al. (1999) are halved "
+        f"{splits} times. A gene is discordant if its 95% interval excludes 0 in one half only. s² "
+        "is the t interval; the others are `--mean-method double:variance=METHOD`. The leukaemia "
+        "row needs data that we lack.",
         table(["", *METHODS], rows),
-        "Even halves have 11 normal and 20 tumour arrays each. The authors' script "
-        "(`realdata/Concordance_Colon.R` in github.com/zhaozhg81/FEBV) draws 11 of the first 40 "
-        "arrays and 20 of the last 22. Since the 22 normal arrays come first, that leaves one half "
-        "with about 6 of them and the other with about 16.",
-        f"In even halves, s² in the shrunk interval gives {by_column['s²']:.3f}, against "
-        f"{t_interval:.3f} for the t interval and {by_column['Smyth']:.3f} for Smyth. The step "
-        "from the t interval to the first of these is due to shrinking the means, not the "
-        "variances. The leukaemia row is not reproduced: its 72 arrays are not among the "
-        "reference data.",
     )
+    page.caveats |= {
+        "Table 3, the halves": "Even ones have 11 normal and 20 tumour arrays. The authors' "
+        "`realdata/Concordance_Colon.R` (github.com/zhaozhg81/FEBV) draws 11 of the first 40 and "
+        "20 of the last 22, which parts the 22 normal arrays about 6 to 16.",
+        "Table 3, s²": f"In even halves, shrinking only the means takes {t_interval:.3f} to "
+        f"{by_column['s²']:.3f}; Smyth's variances then give {by_column['Smyth']:.3f}.",
+    }

@@ -39,6 +39,7 @@ class Section:
     blocks: list[str] = field(default_factory=list)  # of Markdown
     claims: list[Claim] = field(default_factory=list)
     checks: list[Claim] = field(default_factory=list)  # that fail the run
+    caveats: dict[str, str] = field(default_factory=dict)  # by what they are about
 
     def add(self, *blocks: str) -> None:
         self.blocks += blocks

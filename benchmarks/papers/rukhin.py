@@ -54,15 +54,13 @@ def section(run: Run) -> Section:
     ]
     page.add(
         "Bayes estimators of heterogeneity variance and T-systems.",
-        "### Figures 1 and 2: the risk of the heterogeneity rules",
-        f"The scenario is `rukhin`, with the paper's t² and ν = 1/2: {draws:,} draws, and "
-        f"standard errors of at most {largest_se:.3f}. `laguerre`, `jacobi`, `ml` and "
-        "`ml-adjusted` are the paper's (20), (21), (23) and (25). `bayes`, the exact integral "
-        "that the first two stand for, is not in its figures.",
+        f"**Figures 1 and 2.** The scenario is `rukhin`, with the paper's t² and ν = 1/2: "
+        f"{draws:,} draws, and standard errors of at most {largest_se:.3f}. "
+        "The first four rules are its "
+        "(20), (21), (23) and (25). `laguerre` and `jacobi` stand for the integral `bayes`, which "
+        "it does not plot. Their few fixed nodes act as a prior that τ² lies near them, so their "
+        "low risk does not carry over to a τ² beyond the last node.",
         image("rukhin", "Risk against the heterogeneity variance, for n = 4 and n = 10"),
         table(["n", "τ²", *(f"`{name}`" for name in RULES)], rows),
-        "The two quadrature rules have a few fixed nodes, which act as a prior that τ² lies near "
-        "them. That is why their curves differ from that of `bayes`, and their low risk does not "
-        "carry over to a τ² beyond the last node.",
     )
     return page

@@ -90,22 +90,22 @@ def section(run: Run) -> Section:
         _claim_less(page, statement, by_method[better], by_method[worse], RECIPROCAL_DF)
 
     page.add(
-        "Optimal shrinkage estimation of variances with applications to microarray data analysis. "
-        "*JASA* 102:113.",
-        "### Figure 1: estimating σ²",
-        f"The scenario is `tong-wang`: 5,000 gamma variances, {replicates} replicates. The Stein "
-        "risks are tabulated for two df.",
+        "Optimal shrinkage estimation of variances with applications to microarray data analysis.",
+        f"**Figure 1: estimating σ².** The scenario is `tong-wang`: 5,000 genes, {replicates} "
+        "replicates. The tables give Stein risks.",
         image("tong-wang-1", "Log risk for the variance against df"),
         _stein_table(direct, VARIANCE_DF, FOR_VARIANCE),
-        "`tong-wang` estimates its optimal weight from the data, so it is not sure to win; the "
-        "paper says the same of small df. At the larger df it and `cui-modified` nearly coincide, "
-        "here and in Figure 2. Where their order is not the paper's, the cause is not known.",
-        "### Figure 2: estimating 1/σ²",
-        "Only `tong-wang:power=-1` aims at the reciprocal; the others' estimates are inverted. "
-        "The squared loss has no finite mean at 3 and 4 df unless the shrinkage is strong, so "
-        "those points are noisy.",
+        "**Figure 2: estimating 1/σ².** Only `tong-wang:power=-1` aims at it; the others are "
+        "inverted.",
         image("tong-wang-2", "Log risk for the reciprocal of the variance against df"),
         _stein_table(reciprocal, RECIPROCAL_DF, FOR_RECIPROCAL),
     )
+    page.caveats |= {
+        "Figures 1 and 2": "`tong-wang` estimates its weight, so it is not sure to win, as the "
+        "paper says of small df. At larger df it nearly coincides with `cui-modified`. Why their "
+        "order is not always the paper's is not known.",
+        "Figure 2": "Without strong shrinkage, the squared loss has no finite mean at 3 and 4 df, "
+        "so those points are noisy.",
+    }
     tong_wang_loop.add(run, page)
     return page

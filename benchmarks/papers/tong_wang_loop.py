@@ -102,22 +102,12 @@ def add(run: Run, page: Section) -> None:
         f"they differ by at most {np.abs(f1 - f2).max():.3f}",
     )
     page.add(
-        "### Table 1: false positive rates in the loop design",
-        f"The scenario is `loop`, with half of 2,000 genes changed: {replicates} replicates of "
-        f"{PERMUTATIONS} permutations, at the 0.05 level. F1 to F4 are `--method f1` to `f4` with "
-        "`--pool-quantile 1`, and the paper's figures are in brackets. `auto` is `test` with its "
-        "default method and pool. The last column is the row's largest standard error.",
+        "**Table 1: false positive rates** at 0.05. The scenario is `loop`, with half of 2,000 "
+        f"genes changed: {replicates} replicates of {PERMUTATIONS} permutations. F1 to F4 are "
+        "`--method f1` to `f4` with `--pool-quantile 1`, `auto` is the default test, and se is the "
+        "row's largest standard error. All rows share their random numbers.",
         table(["", "F1", "F2", "F3", "F4", "`auto`", "se"], rows),
-        "The cells cannot be expected to agree. The paper draws its variances and correlations "
-        "from a cancer experiment that it does not publish; here the variances are log-normal "
-        "with its CVs and a median sd of 0.25, and the correlation comes from five random "
-        "factors, at a CV of 1.84. The paper also leaves the details of its permutations to "
-        "maanova. Here all four statistics share one scheme, pooled over genes, and changed "
-        "genes in the pool lower the rate of every one of them, F4 included. All rows share their "
-        "random numbers, and the row ρ = 0 is the row CV = 1.84.",
-        "### Figure 3: detection rates",
-        "From the same runs. The paper does not give the scale of its variances, so only the "
-        "order of the curves can be compared, not their height. The table averages each curve.",
+        "**Figure 3: detection rates**, from the same runs. The table averages each curve.",
         image("tong-wang-3", "Detection rate against the treatment effect"),
         table(
             ["CV", "F1", "F2", "F3", "F4"],
@@ -127,3 +117,12 @@ def add(run: Run, page: Section) -> None:
             ],
         ),
     )
+    page.caveats |= {
+        "Table 1, the data": "The paper's variances and correlations come from an unpublished "
+        "experiment. Ours are log-normal, with its CVs and a median sd of 0.25. The ρ rows have "
+        "five random factors and a CV of 1.84.",
+        "Table 1, the null": "The paper leaves its permutations to maanova. Here all four share "
+        "one scheme, pooled over genes, and the changed genes in the pool lower every rate.",
+        "Figure 3": "The paper gives no scale for its variances, so only the curves' order can be "
+        "compared.",
+    }

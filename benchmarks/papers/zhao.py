@@ -77,15 +77,15 @@ def section(run: Run) -> Section:
         "steps",
     )
     page.add(
-        "Double shrinkage empirical Bayesian estimation for unknown and unequal variances. "
-        "*Statistics and Its Interface* 3:533.",
-        "### Figures 1 to 5: the risk of the means",
-        f"The scenario is `zhao`: 2,000 genes, {replicates} replicates. `double`, `single` and "
-        "`none` are the paper's SS, SM and NS. The df are drawn from 2 to 5 unless given. The "
-        "sample variances are chi-square in every row. The paper's Figures 1 and 3 draw them "
-        "from a log-normal approximation, with an estimate of τ² made for it that real data do "
-        "not need. `double:df=smallest` is the paper's variant that gives every gene the least df.",
+        "Double shrinkage empirical Bayesian estimation for unknown and unequal variances.",
+        f"**Figures 1 to 5.** The scenario is `zhao`: 2,000 genes, {replicates} replicates, and 2 "
+        "to 5 df unless given. `double`, `single` and `none` are the paper's SS, SM and NS; "
+        "`double:df=smallest` gives every gene the least df.",
         image("zhao", "Risk against the share of signal, for each of the five figures"),
+    )
+    page.caveats["Figures 1 and 3"] = (
+        "Our sample variances are chi-square. The paper's come from a log-normal approximation, "
+        "with an estimate of τ² made for it."
     )
     _spike(run, page)
     return page
@@ -94,7 +94,6 @@ def section(run: Run) -> Section:
 def _spike(run: Run, page: Section) -> None:
     import pandas as pd
 
-    page.add("### Table 1: the spike-in data")
     spike, truth = run.matrix("spike", "group"), run.data / "spike.truth.tsv.gz"
     if spike is None or not truth.exists():
         page.add(skipped("spike"))
@@ -136,15 +135,17 @@ def _spike(run: Run, page: Section) -> None:
         )
         page.claims.append(Claim(statement, order, bool((np.diff(risks) < 0).all())))
     page.add(
-        f"**This table does not reproduce.** The public version of the data of Choe et al. (2005) "
-        f"used here has {len(values):,} probe sets, processed differently, and marks which were "
-        "spiked but not by how much. Its fold changes are compressed: the spiked genes' mean log₂ "
-        f"ratio is {observed[changed].mean():.2f}, and the mean square of all ratios is "
-        f"{np.mean(observed**2):.3f}, against the paper's {TABLE_1['none']} for their error "
-        "alone. Two things can still be measured. The first favours any shrinkage, since the "
-        f"truth is 0; it uses {draws} draws of 2,000 genes and Satterthwaite's df, like the paper.",
+        "**Table 1, on the spike-in data of Choe et al. (2005), does not reproduce.** Our first "
+        f"row uses {draws} draws of 2,000 genes and Satterthwaite's df, like the paper; its truth "
+        "is 0, which favours any shrinkage.",
         table(
             ["", *(f"`{method}`" for method in TABLE_1)],
             [[label, *(number(risk, 4) for risk in risks)] for label, risks in rows.items()],
         ),
+    )
+    page.caveats["Table 1"] = (
+        f"The public data have {len(values):,} probe sets, processed differently, and mark which "
+        "were spiked but not by how much. Their fold changes are compressed: the spiked genes' "
+        f"mean log₂ ratio is {observed[changed].mean():.2f}, and the mean square of all ratios is "
+        f"{np.mean(observed**2):.3f}."
     )
