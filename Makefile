@@ -1,7 +1,7 @@
 # Every target sets up its own environment under build/; Python 3.10 or later is all it needs.
 PYTHON ?= python3
 
-.PHONY: demo test bench papers calibration lowest clean
+.PHONY: demo test bench papers calibration lowest slurm clean
 
 demo: build/demo/ready
 	build/demo/bin/shrinkcli test sample_data/golub.tsv --samples sample_data/golub.samples.tsv \
@@ -33,6 +33,12 @@ lowest: build/dev/ready
 	build/dev/bin/python tests/project/lowest_versions.py > build/lowest/versions.txt
 	build/lowest/bin/pip install --quiet -c build/lowest/versions.txt -e '.[test,cluster]'
 	build/lowest/bin/pytest
+
+# The SLURM scripts and the dask-jobqueue example, on a SLURM that lives only for these tests.
+# Needs Debian's slurmctld, slurmd, slurm-client and munge.
+slurm: build/dev/ready
+	build/dev/bin/pip install --quiet --editable '.[cluster]' dask-jobqueue
+	PATH="$$PATH:/usr/sbin" SHRINKCLI_REQUIRE_TOOLS=1 build/dev/bin/pytest -m slow tests/workflows/real_slurm.py
 
 clean:
 	rm -rf build

@@ -7,7 +7,10 @@ if [[ $# -lt 3 || ! $1 =~ ^[1-9][0-9]*$ ]]; then
     exit 2
 fi
 here=$(dirname -- "$0")
+mkdir -p -- "$2"
+logs=${2//%/%%} # sbatch expands % in the name of a log
 
-array=$(sbatch --parsable --array="1-$1" "$here/shard.sbatch" "$@")
+array=$(sbatch --parsable --array="1-$1" --output="$logs/%a-of-$1.log" "$here/shard.sbatch" "$@")
 # On a site with several clusters, --parsable gives "job;cluster".
-sbatch --dependency="afterok:${array%%;*}" --kill-on-invalid-dep=yes "$here/merge.sbatch" "$1" "$2"
+sbatch --dependency="afterok:${array%%;*}" --kill-on-invalid-dep=yes --output="$logs/merge.log" \
+    "$here/merge.sbatch" "$1" "$2"
