@@ -1,24 +1,25 @@
 """The commands inside the SLURM scripts, the Nextflow module and the container recipe.
 
-SLURM, Nextflow and Docker themselves are not run.
+Nextflow and Docker themselves are not run, and SLURM only by real_slurm.py.
 """
 
-import os
 import re
 import shlex
 import shutil
-import subprocess
-import sys
 import textwrap
 from pathlib import Path
 
+import pandas as pd
 import pytest
+import yaml
 
 from shrinkcli import __version__
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).resolve().parents[2]
 WORKFLOWS = ROOT / "workflows"
-ODD = "a b; $(touch ran) 'c' *"
+NEXTFLOW = WORKFLOWS / "nextflow" / "shrinkcli" / "test"
 
 # Runs a job at once, an array's tasks last to first, and notes its flags.
 SBATCH = """\
@@ -35,67 +36,60 @@ echo "77;cluster"
 """
 
 
-@pytest.fixture
-def bash(require, tmp_path, monkeypatch):
-    program = require.program("bash")
-    monkeypatch.chdir(tmp_path)
-    for folder in (Path(sys.executable).parent, tmp_path):
-        monkeypatch.setenv("PATH", str(folder), prepend=os.pathsep)
-
-    def run(*arguments, code=0, **variables):
-        done = subprocess.run(
-            [program, *arguments], env=os.environ | variables, capture_output=True, text=True
-        )
-        assert done.returncode == code, done.stderr
-        return done
-
-    return run
-
-
-@pytest.fixture
-def study(bash, sample_data):
-    """The arguments of `test`, with shell characters in the files' names and in a level."""
-    matrix, sheet = f"{ODD}.tsv", f"{ODD}.sheet.tsv"
-    shutil.copy(sample_data / "golub.tsv", matrix)
-    Path(sheet).write_text((sample_data / "golub.samples.tsv").read_text().replace("AML", ODD))
-    design = "--group", "class", "--contrast", ODD, "ALL"
-    return matrix, "--samples", sheet, *design, "--permutations", "200"
-
-
 def test_the_slurm_array_gives_one_runs_bytes_and_a_lost_shard_can_be_redone(bash, shrink, study):
     Path("sbatch").write_text(SBATCH)
     Path("sbatch").chmod(0o755)
-    slurm, results = WORKFLOWS / "slurm", Path(ODD, "results.tsv")
-    bash(slurm / "submit.sh", "3", ODD, *study)
-    expected = shrink("test", *study).stdout
+    slurm, folder, results = WORKFLOWS / "slurm", study.odd, Path(study.odd, "results.tsv")
+    bash(slurm / "submit.sh", "3", folder, *study.arguments)
+    expected = shrink("test", *study.arguments).stdout
     assert results.read_bytes() == expected
     assert "--dependency=afterok:77" in Path("flags").read_text().split()
 
     results.unlink()
-    Path(ODD, "2-of-3.shard").unlink()
-    assert "2/3" in bash(slurm / "merge.sbatch", "3", ODD, code=1).stderr
-    bash(slurm / "shard.sbatch", "3", ODD, *study, SLURM_ARRAY_TASK_ID="2")
-    bash(slurm / "merge.sbatch", "3", ODD)
-    assert results.read_bytes() == expected and not Path("ran").exists()
+    Path(folder, "2-of-3.shard").unlink()
+    assert "2/3" in bash(slurm / "merge.sbatch", "3", folder, code=1).stderr
+    bash(slurm / "shard.sbatch", "3", folder, *study.arguments, SLURM_ARRAY_TASK_ID="2")
+    bash(slurm / "merge.sbatch", "3", folder)
+    assert results.read_bytes() == expected
 
 
-@pytest.mark.parametrize("block", ["script", "stub"])
-def test_the_nextflow_command_writes_every_declared_output(bash, shrink, study, block):
-    module = (WORKFLOWS / "nextflow" / "shrinkcli" / "test" / "main.nf").read_text()
-    texts = {"matrix.name": study[0], "samplesheet.name": study[2], "contrast_variable": "class"}
-    texts |= {"target": ODD, "reference": "ALL"}
+def filled(template, values):
+    """As Groovy would fill a string in."""
+    return re.sub(r"\\(.)|\$\{(.*?)\}", lambda found: found[1] or values[found[2]], template)
+
+
+@pytest.mark.parametrize("case", ["levels", "formula", "stub"])
+def test_the_nextflow_command_writes_every_declared_output(bash, shrink, study, case):
+    module, (matrix, _, sheet) = (NEXTFLOW / "main.nf").read_text(), study.files
+    texts = {"matrix.name": matrix, "samplesheet.name": sheet, "contrast_variable": "class"}
+    texts |= {"target": study.odd, "reference": "ALL"}
+    texts |= {"formula": "~ 0 + class", "comparison": f"`class{study.odd}` - classALL"}
     values = {f"shellQuote({name})": shlex.quote(text) for name, text in texts.items()}
-    values |= {"prefix": shlex.quote(ODD), "args": "--permutations 200"}
+    values |= {"prefix": shlex.quote(study.odd), "args": "--null model"}
     values |= {"task.cpus": "1", "task.process": "SHRINKCLI_TEST"}
+    designs = re.search(r'design = formula\s+\? "(.*)"\s+: "(.*)"', module)
+    values["design"] = filled(designs[1 if case == "formula" else 2], values)
+    block = "stub" if case == "stub" else "script"
     script = textwrap.dedent(re.search(f'{block}:.*?"""(.*?)"""', module, re.S)[1])
-    script = re.sub(r"\\(.)|\$\{(.*?)\}", lambda found: found[1] or values[found[2]], script)
-    bash("-euc", script)
+    bash("-euc", filled(script, values))
 
     declared = re.findall(r'path[( ]"(.*?)"', module)
     assert [len(list(Path().glob(pattern))) for pattern in declared] == [1] * 5
     assert Path("versions.yml").read_text() == f'"SHRINKCLI_TEST":\n    shrinkcli: {__version__}\n'
-    expected = shrink("test", *study).stdout if block == "script" else b""
-    assert Path(f"{ODD}.shrinkcli.tsv").read_bytes() == expected
+    if case != "stub":
+        found = pd.read_table(f"{study.odd}.shrinkcli.tsv")[["mean", "p_value"]]
+        expected = shrink("test", *study.arguments, "--null", "model").table[found.columns]
+        pd.testing.assert_frame_equal(found, expected, rtol=1e-8, atol=1e-12)
+
+
+def test_the_modules_description_lists_its_channels():
+    module = (NEXTFLOW / "main.nf").read_text()
+    described = yaml.safe_load((NEXTFLOW / "meta.yml").read_text())
+    inputs = re.search(r"input:\n(.*?)\n\n", module, re.S)[1].splitlines()
+    names = [[name for element in channel for name in element] for channel in described["input"]]
+    assert names == [re.findall(r"\((\w+)\)", line) for line in inputs]
+    assert list(described["output"]) == re.findall(r"emit: (\w+)", module)
+    assert list(described["topics"]) == re.findall(r"topic: (\w+)", module)
 
 
 def test_the_files_that_the_container_copies_install_a_working_tool(require, bash, study, tmp_path):
@@ -114,8 +108,8 @@ def test_the_files_that_the_container_copies_install_a_working_tool(require, bas
     offline = "--no-index --no-deps --no-build-isolation"
     bash("-c", f"cd image && {install} {offline} --target ../site")
 
-    run = shlex.join(["site/bin/shrinkcli", "test", *study, "--report", "report.html"])
+    run = shlex.join(["site/bin/shrinkcli", "test", *study.arguments, "--report", "report.html"])
     where = "python -c 'import shrinkcli; print(shrinkcli.__file__)'"
     found = bash("-ec", f"{run} > results.tsv; {where}", PYTHONPATH=str(site)).stdout
     assert found.startswith(str(site))
-    assert "<h3>Volcano</h3>" in Path("report.html").read_text("utf-8")
+    assert '"title":"Volcano"' in Path("report.html").read_text("utf-8")

@@ -9,6 +9,8 @@ from pathlib import Path
 
 import pytest
 
+pytestmark = pytest.mark.slow
+
 WORKFLOW = Path(__file__).resolve().parents[2] / "workflows" / "snakemake"
 
 

@@ -1,4 +1,5 @@
-# From the top of the checkout:  docker build -f workflows/container/Dockerfile -t localhost/shrinkcli .
+# From the top of the checkout:
+#   docker build -f workflows/container/Dockerfile -t shrinkcli.localhost/shrinkcli .
 FROM python:3.12-slim
 
 # Nextflow needs ps to measure its tasks.

@@ -7,11 +7,12 @@ process SHRINKCLI_TEST {
     tag "${meta.id}"
     label 'process_low'
 
-    // Built from workflows/container/Dockerfile. Set `container` in your config to your own copy.
-    container 'localhost/shrinkcli:latest'
+    // Built from workflows/container/Dockerfile. Without a dot in the host, Nextflow would put the
+    // configured registry before this name.
+    container 'shrinkcli.localhost/shrinkcli:latest'
 
     input:
-    tuple val(meta), val(contrast_variable), val(reference), val(target)
+    tuple val(meta), val(contrast_variable), val(reference), val(target), val(formula), val(comparison)
     tuple val(meta2), path(samplesheet), path(matrix)
 
     output:
@@ -19,7 +20,7 @@ process SHRINKCLI_TEST {
     tuple val(meta), path("*.shrinkcli.html"), emit: report
     tuple val(meta), path("*.shrinkcli.json"), emit: run_record
     tuple val(meta), path("*.shrinkcli_mqc.json"), emit: multiqc
-    path "versions.yml", emit: versions
+    path "versions.yml", emit: versions, topic: versions
 
     when:
     task.ext.when == null || task.ext.when
@@ -27,11 +28,13 @@ process SHRINKCLI_TEST {
     script:
     def args = task.ext.args ?: ''
     def prefix = shellQuote(task.ext.prefix ?: meta.id)
+    def design = formula
+        ? "--formula ${shellQuote(formula)} --contrast-formula ${shellQuote(comparison)}"
+        : "--group ${shellQuote(contrast_variable)} --contrast ${shellQuote(target)} ${shellQuote(reference)}"
     """
     shrinkcli test \\
         --samples ${shellQuote(samplesheet.name)} \\
-        --group ${shellQuote(contrast_variable)} \\
-        --contrast ${shellQuote(target)} ${shellQuote(reference)} \\
+        ${design} \\
         --threads ${task.cpus} \\
         --output ${prefix}.shrinkcli.tsv \\
         --report ${prefix}.shrinkcli.html \\
