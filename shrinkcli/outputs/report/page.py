@@ -80,6 +80,7 @@ def _html(template: str, result: Result, hashes: list[str], sections: Mapping[st
     environment = Environment(
         loader=FileSystemLoader(HERE / "templates"),
         autoescape=True,
+        optimized=False,  # a template is used once, so that would cost more than it saves
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,

@@ -5,7 +5,7 @@ const QUIET = "#586472";
 const FONT = getComputedStyle(document.body).fontFamily;
 const CALL_COLOURS = { none: "#9aa5b1", down: "#0a6cb0", up: "#c8480a", changed: "#c8480a" };
 const TOUCH = matchMedia("(pointer: coarse)").matches;
-const IDLE_PAUSE = 400;
+const [FIRST_PAUSE, IDLE_PAUSE] = [3000, 400];
 
 Bokeh.set_log_level("warn");
 
@@ -28,21 +28,21 @@ function drawNow(plot) {
 }
 
 // The others follow one by one, so that a printed page has them too.
-function drawLater() {
+function drawLater(pause = IDLE_PAUSE) {
   clearTimeout(idle);
   idle = setTimeout(() => {
     const next = [...waiting.keys()].find((plot) => plot.clientWidth);
     if (!next) return;
-    drawNow(next);
+    if (!find("[aria-busy=true]")) drawNow(next); // those in view finish first
     drawLater();
-  }, IDLE_PAUSE);
+  }, pause);
 }
 
 function whenInView(plot, job) {
   waiting.set(plot, job);
   watcher.observe(plot);
   if (inView.has(plot)) drawNow(plot);
-  drawLater();
+  drawLater(FIRST_PAUSE);
 }
 
 function discardPlots(container) {
