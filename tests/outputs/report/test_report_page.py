@@ -151,6 +151,14 @@ def test_a_comparison_shows_every_row_and_the_recommendation(report, golub, on_m
         assert list(plot["strong"]) == list(table["rank"] == 1)
 
 
+def test_the_inputs_id_name_reaches_the_table_also_through_shards(shrink, small, tmp_path):
+    flags, style = (*small.files, "--group", "group"), ("--style", "limma", "--keep-id-name")
+    whole = shrink("test", *flags, *style)
+    assert list(whole.table)[:2] == ["probe", "logFC"]
+    assert shrink("test", *flags, "--shard", "1/1", "-o", tmp_path / "1").code == 0
+    assert shrink("merge", tmp_path / "1", *style).stdout == whole.stdout
+
+
 @pytest.mark.parametrize(("style", "usual"), [("limma", "gene_id"), (None, "gene")])
 def test_the_id_column_can_keep_the_inputs_name(style, usual):
     columns = {"gene": ["a"], "statistic": np.ones(1), "df": np.ones(1)}
