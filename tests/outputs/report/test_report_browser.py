@@ -220,7 +220,8 @@ def test_the_samples_show_after_merge(shrink, report, visit, small, tmp_path):
 
 
 def test_a_cut_page_says_so(report, visit, golub, expect, monkeypatch):
-    monkeypatch.setattr("shrinkcli.outputs.report.page.MOST_BYTES", 1_650_000)
+    whole = report("test", *golub, *MODEL).path.stat().st_size
+    monkeypatch.setattr("shrinkcli.outputs.report.page.MOST_BYTES", whole - 340_000)
     made = report("test", *golub, *MODEL)
     page, held = visit(made.path), made.tables["contrasts"][0]["listed"]
     expect(page.get_by_role("status")).to_contain_text(f"only the top {held:,} of 3,051 genes")

@@ -116,8 +116,7 @@ function newFigure({ x, y, zooms, equal }) {
     lod_threshold: null,
     tools: zooms ? "box_zoom,pan,reset,save" : "save",
     active_drag: zooms && !TOUCH ? "box_zoom" : null, // a finger must still scroll the page
-    toolbar_location: zooms ? "right" : TOUCH ? null : "above",
-    toolbar_inner: !zooms,
+    toolbar_location: zooms || !TOUCH ? "right" : null,
   });
   figure.toolbar.setv({ logo: null, autohide: !zooms });
   styleAxis(figure.xaxes[0], figure.xgrids[0], x);
