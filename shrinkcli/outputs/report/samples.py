@@ -11,6 +11,7 @@ import numpy as np
 
 from shrinkcli.outputs.report import packing
 from shrinkcli.outputs.report.text import all_shown, shown
+from shrinkcli.outputs.report.wording import formula_of
 from shrinkcli.tables import Ints, Result
 
 MOST_SAMPLES, MOST_LEVELS, MOST_NUMERIC_LEVELS, MOST_COLUMNS = 3000, 35, 8, 12
@@ -63,9 +64,10 @@ def _tested(sheet: Sheet, design: str, options: Mapping[str, Any]) -> tuple[str,
         names = [group] if isinstance(group, str) else group
     elif swap := options.get("dye_swap"):
         names = swap[:1]
-    elif formula := options.get("term") or options.get("formula"):
-        words = {word.strip("`") for word in re.findall(r"`[^`]*`|[\w.]+", formula)}
-        names = [name for name in sheet if name in words or name == formula]
+    elif found := formula_of(design):
+        words = {word.strip("`") for word in re.findall(r"`[^`]*`|[\w.]+", found["formula"])}
+        used = [name for name in sheet if name in words]
+        names = [name for name in used if name in found["tested"]] or used
     else:  # a contrasts file, whose columns only the description names
         names = [name for name in sheet if f") in {name!r}" in design][:1]
     return tuple(name for name in names if name in sheet)
@@ -82,7 +84,7 @@ def _column(
     few = len(levels) <= MOST_LEVELS and (tested or 1 < len(levels) <= max(len(cells) / 2, 2))
     if numbers is not None and len(levels) > 1:
         repeated = len(levels) <= min(len(cells) / 2, MOST_NUMERIC_LEVELS)
-        is_factor = few and (repeated or (tested and not options.get("formula")))
+        is_factor = few and (repeated or (tested and bool(options.get("group"))))
         if not is_factor or (tested and options.get("continuous")):
             return {"name": name, "numbers": packing.numbers(numbers)}
     if not few:

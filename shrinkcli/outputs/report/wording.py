@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -27,6 +28,11 @@ def of_ratios(options: Mapping[str, Any]) -> bool:
 
 def average_name(options: Mapping[str, Any]) -> str:
     return "Average log ratio" if of_ratios(options) else AVERAGE
+
+
+def formula_of(design: str) -> re.Match[str] | None:
+    """From the description, since a contrasts file gives each contrast a formula of its own."""
+    return re.match(r"(?P<tested>.*) in (?P<formula>[^'].*) over \d+ samples", design, re.S)
 
 
 def trend_covariate(analysis: Mapping[str, Any], options: Mapping[str, Any]) -> str | None:
@@ -55,8 +61,8 @@ def effect_name(contrast: Contrast) -> str:
         return "Pooled effect"
     if options.get("continuous"):
         return "Slope"
-    from_matrix = not contrast.analysis["design"].startswith("gene table ")
-    if not from_matrix or options.get("formula") or options.get("contrast_formula"):
+    design = contrast.analysis["design"]
+    if design.startswith("gene table ") or formula_of(design) or options.get("contrast_formula"):
         return "Effect"
     if options.get("logit"):
         return "Difference in logit"

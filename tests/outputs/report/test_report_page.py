@@ -77,6 +77,8 @@ def test_the_flag_leaves_out_the_values_and_the_untested_columns(report, small):
         (["--group", "group"], "group", ["ko", "wt"]),
         (["--group", "group", "--contrast", "ko", "wt"], "group", ["wt", "ko"]),
         (["--contrasts", "c.csv"], "batch", list("abcd")),
+        (["--contrasts", "c.yaml"], "dose", None),
+        (["--formula", "~ dose + group", "--contrast-formula", "groupwt"], "group", ["ko", "wt"]),
         (["--formula", "~ group + dose", "--term", "dose"], "dose", None),
         (["--group", "dose", "--continuous"], "dose", None),
     ],
@@ -86,6 +88,8 @@ def test_values_are_grouped_by_what_was_tested(
 ):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "c.csv").write_text("id,variable,reference,target\nx,batch,a,b\n")
+    entry = "{id: x, formula: '~ group + dose', make_contrasts_str: dose}"
+    (tmp_path / "c.yaml").write_text(f"contrasts:\n  - {entry}\n")
     run = report("estimate", *small.files, *flags).run
     column = run["samples"]["columns"][run["groupings"][0]]
     assert (column["name"], column.get("levels")) == (name, levels)
