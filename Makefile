@@ -1,7 +1,7 @@
 # Every target sets up its own environment under build/; Python 3.10 or later is all it needs.
 PYTHON ?= python3
 
-.PHONY: demo test bench papers calibration lowest slurm clean
+.PHONY: demo test slow bench papers calibration lowest slurm clean
 
 demo: build/demo/ready
 	build/demo/bin/shrinkcli test sample_data/golub.tsv --samples sample_data/golub.samples.tsv \
@@ -14,7 +14,10 @@ test: build/dev/ready
 	build/dev/bin/ruff check .
 	build/dev/bin/ruff format --check .
 	build/dev/bin/mypy
-	build/dev/bin/pytest
+	build/dev/bin/pytest -m 'not slow'
+
+slow: build/dev/ready
+	build/dev/bin/pytest -m slow
 
 # These three rewrite their tables in docs/. docs/architecture.md says what they need.
 bench: build/demo/ready

@@ -5,12 +5,14 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
+from shrinkcli.frozen import frozen
+
 
 def _ignore(_: str) -> None:
     pass
 
 
-@dataclass(frozen=True)
+@frozen
 class InputFile:
     name: str
     size: int

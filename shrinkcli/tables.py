@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from itertools import chain
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
+
+from shrinkcli.frozen import frozen
 
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
@@ -23,7 +25,7 @@ Column: TypeAlias = NDArray[Any] | list[str] | list[str | None]
 Columns: TypeAlias = dict[str, Column]
 
 
-@dataclass(frozen=True)
+@frozen
 class Experiment:
     """A log-scale matrix with its sample sheet, both in the matrix's order of samples."""
 
@@ -46,7 +48,7 @@ class Experiment:
         return replace(self, samples=samples, values=self.values[:, chosen], sheet=sheet)
 
 
-@dataclass(frozen=True)
+@frozen
 class SampleOverview:
     """What the report shows of the samples. Small enough for a shard to carry."""
 
@@ -57,7 +59,7 @@ class SampleOverview:
     explained: Floats  # each component's share of the variance
 
 
-@dataclass(frozen=True)
+@frozen
 class GeneTable:
     """One row per gene (and contrast or study). NaN is missing; absent columns are None."""
 
@@ -79,7 +81,7 @@ class GeneTable:
     id_column: str | None = None
 
 
-@dataclass(frozen=True)
+@frozen
 class PriorCurve:
     """A fitted prior, on the scale of a typical gene's `variance`, for plotting."""
 
@@ -87,7 +89,7 @@ class PriorCurve:
     mass: Floats  # the probability near each point; sums to 1
 
 
-@dataclass(frozen=True)
+@frozen
 class Result:
     """What a command produced. Only `columns` and `record` are stored; the rest is for reports."""
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 from shrinkcli.design.sheet import as_number
 from shrinkcli.errors import UsageError
+from shrinkcli.frozen import frozen
 
 TOKEN = re.compile(
     r"\s*(?:`(?P<quoted>[^`]+)`|(?P<intercept>\(Intercept\))|(?P<sign>[-+*/()−])"
@@ -19,7 +20,7 @@ CONSTANT = ""  # no name is empty
 Weights = dict[str, float]
 
 
-@dataclass(frozen=True)
+@frozen
 class Contrast:
     label: str
     text: str

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ import numpy as np
 from shrinkcli.design.model import Design, Summary
 from shrinkcli.design.residuals import Residuals, WeightedGenes
 from shrinkcli.design.weighted import WeightedBasis, row_dot
+from shrinkcli.frozen import frozen
 from shrinkcli.tables import CHUNK_CELLS, Bools, Floats, Ints, Matrix, chunks
 
 COPIED_CELLS = 20_000_000  # larger matrices are used in place, not copied as residuals
@@ -27,7 +27,7 @@ def per_df(squares: Floats, data_squares: Floats, df: Floats) -> Floats:
     return cleaned / np.where(df > 0, df, np.nan)
 
 
-@dataclass(frozen=True)
+@frozen
 class _Fitted:
     """Per-gene results, filled in chunk by chunk."""
 
@@ -39,7 +39,7 @@ class _Fitted:
     average: Floats
 
 
-@dataclass(frozen=True)
+@frozen
 class _CompleteFit:
     """The whole model for the genes without gaps. Any contrast within it follows from this."""
 
@@ -94,7 +94,7 @@ class _CompleteFit:
         return residual
 
 
-@dataclass(frozen=True)
+@frozen
 class LinearFit:
     """A matrix under one model, each gene on the samples it has."""
 

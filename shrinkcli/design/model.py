@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 
 import numpy as np
 
+from shrinkcli.frozen import frozen
 from shrinkcli.tables import Bools, Floats, Ints
 
 RANK_TOLERANCE = 1e-7  # a column of unit length with less than this left adds nothing new
 MOST_OF_ONE_SAMPLE = 0.499  # its share of the effect's variance; one against one gives a half
 
 
-@dataclass(frozen=True)
+@frozen
 class Design:
     """One question to a matrix: do the `tested` columns explain anything beyond `nuisance`?
 
@@ -55,7 +56,7 @@ class Design:
         return mine.shape == theirs.shape and not orthonormal(mine, beyond=theirs).size
 
 
-@dataclass(frozen=True)
+@frozen
 class Summary:
     """Each gene's effect and error variance. NaN marks what cannot be estimated."""
 

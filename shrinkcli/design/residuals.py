@@ -7,15 +7,14 @@ directions, so one matrix product gives the split for a block of them.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 from numpy.typing import NDArray
 
+from shrinkcli.frozen import frozen
 from shrinkcli.tables import Floats, Ints, Matrix, chunks
 
 
-@dataclass(frozen=True)
+@frozen
 class WeightedGenes:
     """Genes with missing values or their own weights, ready for relabelling."""
 
@@ -52,7 +51,7 @@ class WeightedGenes:
         return squares
 
 
-@dataclass(frozen=True)
+@frozen
 class Residuals:
     """All genes under the null model."""
 
@@ -75,7 +74,7 @@ class Residuals:
         """Such rows times a number each, without the nuisance, which would use up their digits."""
         scaled = np.empty_like(values, dtype=np.float32)
         nuisance = None if self.nuisance is None else self.nuisance.astype(values.dtype)
-        for some in chunks(*values.shape, 200_000):
+        for some in chunks(len(values), values.shape[1], 200_000):
             part = values[some]
             if nuisance is not None:
                 part = part - np.einsum(

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from shrinkcli.errors import DataError
+from shrinkcli.frozen import frozen
 from shrinkcli.log import Log, counted, listing, suggestion
 from shrinkcli.tables import Bools, Floats, Ints
 
@@ -24,7 +25,7 @@ def as_number(text: str) -> float | None:
     return number if math.isfinite(number) and "_" not in text else None
 
 
-@dataclass(frozen=True)
+@frozen
 class Sheet:
     """The rows in use of a sample sheet."""
 

@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 
 import numpy as np
 
 from shrinkcli.design.expression import Contrast
 from shrinkcli.design.model import RANK_TOLERANCE
 from shrinkcli.errors import DataError
+from shrinkcli.frozen import frozen
 from shrinkcli.log import listing, suggestion
 from shrinkcli.tables import Floats, Ints
 
 
-@dataclass(frozen=True)
+@frozen
 class Terms:
     """With the names that error messages need."""
 

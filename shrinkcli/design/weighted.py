@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from shrinkcli.design.model import RANK_TOLERANCE, Design, indicators, orthonormal
+from shrinkcli.frozen import frozen
 from shrinkcli.tables import Floats, Ints
 
 
@@ -14,7 +13,7 @@ def row_dot(left: Floats, right: Floats) -> Floats:
     return np.asarray(np.einsum("gn,gn->g", left, right))
 
 
-@dataclass(frozen=True)
+@frozen
 class WeightedBasis:
     """For each gene, a basis of some columns that is orthonormal under its own weights.
 

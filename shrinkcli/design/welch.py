@@ -2,20 +2,21 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from shrinkcli.design.linear import fit_linear
 from shrinkcli.design.model import Design, Summary
 from shrinkcli.estimators.variance.base import log_bias, log_noise
+from shrinkcli.frozen import frozen
 from shrinkcli.satterthwaite import inverse_df
 from shrinkcli.tables import Floats, Matrix
 
 LEAST_GENES = 20  # to learn the variance ratio from
 
 
-@dataclass(frozen=True)
+@frozen
 class Groups:
     """The two groups' parts of each gene's variance, and a posterior for their true ratio.
 

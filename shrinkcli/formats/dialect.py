@@ -7,7 +7,6 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
 from itertools import islice
 
 from shrinkcli.errors import DataError
@@ -15,6 +14,7 @@ from shrinkcli.formats import limits
 from shrinkcli.formats.grid import key
 from shrinkcli.formats.header import PROBED_ROWS, Names, extent, find_header, is_comment
 from shrinkcli.formats.source import File
+from shrinkcli.frozen import frozen
 
 BLANKS = "blanks"  # runs of spaces, as in aligned columns
 DELIMITERS = ("\t", ";", ",", "|", BLANKS, " ")  # the earlier wins a tie
@@ -23,14 +23,14 @@ PROBED_LINES = 10_000
 _CONTENT = re.compile(r'[^\s,;|"]')
 
 
-@dataclass(frozen=True)
+@frozen
 class Record:
     cells: list[str]
     first_line: int  # from 1
     last_line: int
 
 
-@dataclass(frozen=True)
+@frozen
 class Layout:
     delimiter: str
     header: Record

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from functools import cache
 from typing import Any
 
@@ -15,12 +15,13 @@ from numpy.typing import NDArray
 from shrinkcli.formats import compute, text_guard
 from shrinkcli.formats.arrow import as_text, from_cells, is_numeric, text_cells, to_cells, to_mask
 from shrinkcli.formats.compute import Cells
+from shrinkcli.frozen import frozen
 from shrinkcli.tables import Bools, Column, Ints
 
 Annotations = Mapping[str, Sequence[str | None]]
 
 
-@dataclass(frozen=True)
+@frozen
 class Grid:
     name: str
     header: list[str]  # "" for a column without a name; names may repeat

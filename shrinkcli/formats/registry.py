@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import os
 import re
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from importlib import import_module
 
 from shrinkcli.errors import DataError
@@ -16,12 +16,13 @@ from shrinkcli.formats import delimited, limits
 from shrinkcli.formats.encoding import to_utf8
 from shrinkcli.formats.grid import Grid
 from shrinkcli.formats.source import File, Request, Source, load
+from shrinkcli.frozen import frozen
 from shrinkcli.log import Log
 
 END_BYTES = 1 << 16
 
 
-@dataclass(frozen=True)
+@frozen
 class Format:
     module: str
     magic: tuple[bytes, ...] = ()  # how a binary format starts

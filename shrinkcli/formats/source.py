@@ -9,13 +9,14 @@ import sys
 import zlib
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import IO, TYPE_CHECKING, Any, TypeAlias, Union
 
 from shrinkcli.errors import DataError
 from shrinkcli.formats import limits
 from shrinkcli.formats.grid import called
+from shrinkcli.frozen import frozen
 from shrinkcli.log import InputFile, Log, listing, suggestion
 
 if TYPE_CHECKING:
@@ -31,7 +32,7 @@ COMPRESSIONS = {b"\x1f\x8b": "gzip", b"\xfd7zXZ\x00": "xz"} | {
 }
 
 
-@dataclass(frozen=True)
+@frozen
 class Request:
     """What the caller expects of a file."""
 
@@ -41,7 +42,7 @@ class Request:
     exact_text: bool = False
 
 
-@dataclass(frozen=True)
+@frozen
 class File:
     name: str
     data: bytes  # decompressed; where there is a `path`, only the start

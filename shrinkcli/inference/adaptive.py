@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from dataclasses import dataclass
-from itertools import chain
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from shrinkcli.frozen import frozen
 from shrinkcli.inference.counting import Thresholds
 from shrinkcli.inference.schemes import Scheme
 from shrinkcli.inference.score import Score
@@ -22,7 +21,7 @@ COMPARED_AT, LEAST_COMPARED_GENES, MOVED_TO = 0.002, 20, 0.02
 _Scored = tuple[Floats, Ints, Ints]  # scores, their weights, and the resamples they come from
 
 
-@dataclass(frozen=True)
+@frozen
 class BatchScreen:
     """Pulls in the tail of a labelling in which it is far heavier than in the others.
 
@@ -58,7 +57,7 @@ class BatchScreen:
             yield np.full(at.size, self.cap), moved, resamples[at]
 
 
-@dataclass(frozen=True)
+@frozen
 class AdaptiveKernel:
     scheme: Scheme
     score: Score
@@ -89,14 +88,9 @@ class AdaptiveKernel:
         )
         if self.screen is not None:
             scored = self.screen.damped(list(scored), start, stop)
-        waiting: list[_Scored] = []
-        for part in chain(scored, [None]):
-            waiting += [] if part is None else [part]
-            # A count goes over all thresholds, so with many genes small parts are counted together.
-            if waiting and (part is None or sum(p[0].size for p in waiting) > self.size / 4):
-                scores, weight = (np.concatenate([p[at] for p in waiting]) for at in (0, 1))
-                counts += self.thresholds.reached_by(scores, weight)
-                waiting = []
+        # A count goes over all thresholds, so with many genes small parts are counted together.
+        for scores, weight in _joined(scored, self.size // 4):
+            counts += self.thresholds.reached_by(scores, weight)
         return counts
 
     def _scored(self, part: Selected) -> _Scored:
@@ -105,7 +99,19 @@ class AdaptiveKernel:
         return scores, self.weight.take(part.genes) * part.times, part.resamples
 
 
-@dataclass(frozen=True)
+def _joined(parts: Iterable[_Scored], least: int) -> Iterator[tuple[Floats, Ints]]:
+    scores, weights = [], []
+    for part in parts:
+        scores.append(part[0])
+        weights.append(part[1])
+        if sum(map(len, scores)) >= least:
+            yield np.concatenate(scores), np.concatenate(weights)
+            scores, weights = [], []
+    if scores:
+        yield np.concatenate(scores), np.concatenate(weights)
+
+
+@frozen
 class KnownCounts:
     """A null in closed form, as a single block."""
 

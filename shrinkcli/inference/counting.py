@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
+from shrinkcli.frozen import frozen
 from shrinkcli.tables import Floats, Ints
 
 BUCKETS_PER_THRESHOLD = 32
@@ -29,7 +29,7 @@ class Kernel(Protocol):
     def count(self, block: int) -> Ints: ...
 
 
-@dataclass(frozen=True)
+@frozen
 class Thresholds:
     """Non-negative floats order as their bits do, so the leading bits index a table of buckets.
 
@@ -76,7 +76,7 @@ class Thresholds:
         return np.cumsum(exactly[:0:-1].astype(np.int64))[::-1]
 
 
-@dataclass(frozen=True)
+@frozen
 class Ranking:
     """The observed scores and a ladder's rungs, merged into one list of thresholds after a 0."""
 

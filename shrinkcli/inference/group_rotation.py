@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
 from shrinkcli.design.model import Summary
 from shrinkcli.design.welch import Groups
+from shrinkcli.frozen import frozen
 from shrinkcli.inference.schemes import Draws, Scheme, batches
 from shrinkcli.tables import Bools, Floats
 
 
-@dataclass(frozen=True)
+@frozen
 class GroupRotation(Scheme):
     """Rotation for unequal variances, given a variance ratio drawn from each gene's posterior.
 

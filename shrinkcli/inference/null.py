@@ -6,12 +6,11 @@ runs and add the counts up, which is why all three give the same bytes.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from shrinkcli.design.model import Summary
 from shrinkcli.estimators.shrinkage import Shrinkage
+from shrinkcli.frozen import frozen
 from shrinkcli.inference import refitting
 from shrinkcli.inference.adaptive import CLOSED_FORM_POOL, AdaptiveKernel, BatchScreen, KnownCounts
 from shrinkcli.inference.counting import Kernel, Ranking
@@ -31,7 +30,7 @@ HALF_TRUSTED = 15  # labellings, at which a light tail counts as much as the rot
 MOST_SCREENED = 40  # labellings; among more, no single one makes up the tail
 
 
-@dataclass(frozen=True)
+@frozen
 class Null:
     scheme: Scheme
     kernel: Kernel

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from shrinkcli.design.model import Summary
@@ -11,6 +9,7 @@ from shrinkcli.estimators.shrinkage import Shrinkage
 from shrinkcli.estimators.variance import inverse_gamma
 from shrinkcli.estimators.variance.base import f_tail
 from shrinkcli.estimators.variance.plain import Unshrunk
+from shrinkcli.frozen import frozen
 from shrinkcli.inference.rotation_table import RotationTable
 from shrinkcli.inference.schemes import Totals
 from shrinkcli.inference.score import Ladder, Score
@@ -20,7 +19,7 @@ from shrinkcli.tables import Floats, Ints
 FULL_WEIGHT = 2**16  # weights are integers, so that sums do not depend on their order
 
 
-@dataclass(frozen=True)
+@frozen
 class Observed:
     """Arrays run over the genes that have a variance."""
 

@@ -6,13 +6,13 @@ It serves a pool cut at a quantile, maxT, and methods whose fit cannot be applie
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
 from shrinkcli.design.model import Summary
 from shrinkcli.estimators.shrinkage import Shrinkage, Shrinker
 from shrinkcli.estimators.variance.base import f_tail
+from shrinkcli.frozen import frozen
 from shrinkcli.inference.counting import TIE_ABSOLUTE, TIE_RELATIVE, Ranking, Thresholds
 from shrinkcli.inference.schemes import Scheme, SchemeMaker
 from shrinkcli.settings import Analysis
@@ -21,7 +21,7 @@ from shrinkcli.tables import Floats, Ints
 TINY_DESIGN = 16  # resamples; they always fit in one block
 
 
-@dataclass(frozen=True)
+@frozen
 class RefittingKernel:
     scheme: Scheme
     shrinker: Shrinker
@@ -61,7 +61,7 @@ class RefittingKernel:
             yield scores, draws.variance
 
 
-@dataclass(frozen=True)
+@frozen
 class _TinyKernel(RefittingKernel):
     """Restores the far tail that choosing the pool cuts from the observed labelling.
 

@@ -9,12 +9,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
 
 from shrinkcli.design.model import Design, indicators, orthonormal
+from shrinkcli.frozen import frozen
 from shrinkcli.tables import Floats, Ints
 
 LEAST_SHARE_WITHIN = 0.9  # of the tested directions, that must vary within the strata
@@ -37,7 +38,7 @@ def relabelling_for(design: Design, most: int) -> Relabelling | None:
     return None
 
 
-@dataclass(frozen=True)
+@frozen
 class Relabelling:
     nuisance: Floats  # orthonormal, samples × p
     tested: Floats  # orthonormal to that, samples × q

@@ -6,12 +6,11 @@ with it. Genes with nearly the same total and df share a row of the table.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from shrinkcli import special_functions as special
 from shrinkcli.estimators.variance.base import Degrees
+from shrinkcli.frozen import frozen
 from shrinkcli.inference.score import Score
 from shrinkcli.tables import Floats, Ints
 
@@ -20,7 +19,7 @@ MOST_ROWS = 1500
 PROBITS = np.linspace(-4, 8, 81)  # of the tail probabilities at which each row's score is found
 
 
-@dataclass(frozen=True)
+@frozen
 class RotationTable:
     row: Ints  # of each gene
     df_effect: Floats  # of each row

@@ -5,12 +5,12 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
 from shrinkcli.design.model import Design, Summary
 from shrinkcli.design.residuals import Residuals
+from shrinkcli.frozen import frozen
 from shrinkcli.inference.relabelling import Relabelling, relabelling_for
 from shrinkcli.inference.selection import Selected, Selection, screen
 from shrinkcli.tables import Bools, Floats, Ints, chunks
@@ -24,7 +24,7 @@ IMMOVABLE = "relabelling would hardly change this test"
 NO_ERROR_LEFT = 1e-11  # of a gene's sum of squares; with less its variance counts as zero
 
 
-@dataclass(frozen=True)
+@frozen
 class Draws:
     """Resamples × genes. The arrays are the receiver's to overwrite."""
 
@@ -32,7 +32,7 @@ class Draws:
     variance: Floats  # always positive
 
 
-@dataclass(frozen=True)
+@frozen
 class Scheme(ABC):
     """Resamples the `usable` genes of a summary. The kernel takes resample 0 as the data."""
 
@@ -79,7 +79,7 @@ class Scheme(ABC):
 SchemeMaker = Callable[[Bools, int], Scheme]
 
 
-@dataclass(frozen=True)
+@frozen
 class Totals:
     """The sums of squares that resampling leaves unchanged."""
 
@@ -120,7 +120,7 @@ def batches(rows: int, genes: int) -> Iterator[slice]:
     return chunks(rows, genes, BATCH_CELLS)
 
 
-@dataclass(frozen=True)
+@frozen
 class Permutation(Scheme):
     relabelling: Relabelling
     residuals: Residuals
@@ -181,7 +181,7 @@ def permutation(
     return Permutation("permutation", description, *size, moves, residuals, usable, totals)
 
 
-@dataclass(frozen=True)
+@frozen
 class Rotation(Scheme):
     """Given the total, the effect's share of it is Beta(q/2, df/2) under the null."""
 

@@ -6,13 +6,12 @@ distribution. So one fit serves every resample.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from shrinkcli.estimators.shrinkage import Shrinkage
 from shrinkcli.estimators.variance import inverse_gamma
 from shrinkcli.estimators.variance.base import Degrees, Fit, Variances, log_f_tail
+from shrinkcli.frozen import frozen
 from shrinkcli.tables import Floats, Ints
 
 # Values of the moderated F. They are closest where the p-values that decide calls lie.
@@ -29,7 +28,7 @@ RUNGS = np.concatenate(
 )
 
 
-@dataclass(frozen=True)
+@frozen
 class Score:
     """The statistic, or the pivot. Genes are numbered among those with a variance."""
 
@@ -59,7 +58,7 @@ class Score:
         return np.asarray((mean_square / self.fit.shrink(data))[0])
 
 
-@dataclass(frozen=True)
+@frozen
 class Ladder:
     """Fixed scores, and the log of the tail that a typical gene has there under Smyth's model."""
 

@@ -7,12 +7,13 @@ taken to start, and exact beyond that point.
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import field
 
 import numpy as np
 from numpy.typing import NDArray
 
 from shrinkcli.design.residuals import Residuals
+from shrinkcli.frozen import frozen
 from shrinkcli.tables import Floats, Ints, chunks
 
 SLAB_GENES = 16_384  # prepared and scored together
@@ -20,7 +21,7 @@ TILE_CELLS = 200_000  # of the product at a time
 GATHERED_CELLS = 60_000
 
 
-@dataclass(frozen=True)
+@frozen
 class Selected:
     genes: Ints
     resamples: Ints
@@ -29,7 +30,7 @@ class Selected:
     times: Ints  # how many values each stands for
 
 
-@dataclass(frozen=True)
+@frozen
 class Selection:
     cut: Floats  # for each gene, the effect's sum of squares at which its tail starts
     phase: Ints

@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
 from shrinkcli.design.mixed import Subjects
 from shrinkcli.design.model import Summary
+from shrinkcli.frozen import frozen
 from shrinkcli.inference.schemes import IMMOVABLE, Draws, Permutation, Scheme, permutation, rotation
 from shrinkcli.tables import Bools, Floats
 
 
-@dataclass(frozen=True)
+@frozen
 class SubjectPermutation(Scheme):
     """Whole subjects are relabelled, and each resample gets the variance that REML would give it.
 

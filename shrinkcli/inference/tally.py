@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
+from shrinkcli.frozen import frozen
 from shrinkcli.inference.multiplicity import SMALLEST_P
 from shrinkcli.tables import Bools, Floats, Ints
 
@@ -15,7 +16,7 @@ SLOPE_SPAN = 100  # the slope is measured between that many and this multiple
 LEAST_SLOPE, FAR_SLOPE, BEND = 0.3, 0.6, 3.0
 
 
-@dataclass(frozen=True)
+@frozen
 class Extension:
     """Where the pool says too little, a model's tail fills in, and only ever with caution."""
 
@@ -48,7 +49,7 @@ class Extension:
         return np.asarray(np.maximum(tail - noise, np.minimum(blend, np.exp(log_rotation))))
 
 
-@dataclass(frozen=True)
+@frozen
 class Maxima:
     reaching: Ints  # for each gene, the resamples whose largest score reaches its own
     resamples: int
@@ -59,7 +60,7 @@ class Maxima:
         return replace(self, reaching=self.reaching + other.reaching, resamples=resamples)
 
 
-@dataclass(frozen=True)
+@frozen
 class Tally:
     """For each side of the test and each gene, the pooled scores that reach the gene's own."""
 

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from shrinkcli.errors import DataError
 from shrinkcli.formats.grid import Grid, key
 from shrinkcli.formats.source import Source
+from shrinkcli.frozen import frozen
 from shrinkcli.inputs.columns import open_grid
 from shrinkcli.inputs.r_formula import from_r
 from shrinkcli.log import Log, counted, listing, suggestion
@@ -21,7 +22,7 @@ FIELDS = {key(field): field for field in ("id", "comparison", *COMPARISON, *MODE
 FIELDS[key("blocking_factors")] = "blocking"
 
 
-@dataclass(frozen=True)
+@frozen
 class ContrastRow:
     """Two levels of a variable or else, with those three empty, a formula and its contrast."""
 

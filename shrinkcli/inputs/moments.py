@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 
 import numpy as np
 
+from shrinkcli.frozen import frozen
 from shrinkcli.satterthwaite import inverse_df
 from shrinkcli.tables import Floats
 
 
-@dataclass(frozen=True)
+@frozen
 class Moments:
     mean: Floats | None
     variance: Floats

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 
 import numpy as np
 
 from shrinkcli import special_functions as special
 from shrinkcli.errors import DataError
 from shrinkcli.formats.grid import key
+from shrinkcli.frozen import frozen
 from shrinkcli.inputs.moderated import moderating_tool
 from shrinkcli.inputs.roles import SPREADS, Roles
 from shrinkcli.log import Log
@@ -19,7 +19,7 @@ LEVEL = 0.95
 SOURCES = (("se",), ("t",), ("lower", "upper"))  # in order of preference
 
 
-@dataclass(frozen=True)
+@frozen
 class ReportedTable(GeneTable):
     """Its variances are final, and must not be shrunk again."""
 

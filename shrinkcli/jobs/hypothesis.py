@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from shrinkcli.errors import DataError, UsageError
 from shrinkcli.estimators import registry
 from shrinkcli.estimators.shrinkage import Shrinkage
 from shrinkcli.execution.runner import Runner
+from shrinkcli.frozen import frozen
 from shrinkcli.inference.multiplicity import p_values
 from shrinkcli.inference.null import Null, plan_null
 from shrinkcli.inference.refitting import largest_scores
@@ -40,7 +39,7 @@ def _prior_suffices(problem: Problem, shrunk: Shrinkage, settings: Analysis) -> 
     return shrunk.shrinker.pivots and settings.pool_quantile is None and settings.adjust != "maxt"
 
 
-@dataclass(frozen=True)
+@frozen
 class Hypothesis:
     problem: Problem
     shrunk: Shrinkage

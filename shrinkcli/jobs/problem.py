@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, field
 from typing import TYPE_CHECKING, Any
 
 from shrinkcli.design.model import Summary
+from shrinkcli.frozen import frozen
 from shrinkcli.inference.schemes import SchemeMaker
 from shrinkcli.settings import DesignRequest, Preparation, Reading, pick
 from shrinkcli.tables import Bools, Columns, Experiment, Ints
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
 FILES = ("data", "samples", "contrasts")
 
 
-@dataclass(frozen=True)
+@frozen
 class Inputs:
     data: Source
     samples: Source | None
@@ -45,7 +46,7 @@ class Inputs:
         return settings | {"group": group if len(group) > 1 else next(iter(group), None)}
 
 
-@dataclass(frozen=True)
+@frozen
 class Treatment:
     """What was done to a matrix, and noticed about its samples."""
 
@@ -56,7 +57,7 @@ class Treatment:
     sample_warnings: list[str]
 
 
-@dataclass(frozen=True)
+@frozen
 class Problem:
     """One contrast: its genes, their summaries, and the way to resample them."""
 

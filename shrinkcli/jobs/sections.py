@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from shrinkcli.frozen import frozen
 from shrinkcli.inference.tally import Tally
 from shrinkcli.jobs.problem import FILES, Inputs, Problem
 from shrinkcli.jobs.shrinking import Estimates
@@ -52,7 +53,7 @@ LAST_COLUMN = "p_source"  # after the input's own, which keep their places
 FILTERED = "too few counts to test"
 
 
-@dataclass(frozen=True)
+@frozen
 class Section:
     """What a shard stores of a contrast, and the table and the record are made of."""
 

@@ -6,7 +6,7 @@ import hashlib
 import io
 import json
 from collections.abc import Sequence
-from dataclasses import asdict, astuple, dataclass, replace
+from dataclasses import asdict, astuple, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,7 @@ import pyarrow.parquet as pq
 
 from shrinkcli.errors import DataError
 from shrinkcli.formats.arrow import from_arrow, native_reader, to_arrow
+from shrinkcli.frozen import frozen
 from shrinkcli.inference.tally import Extension, Maxima, Tally
 from shrinkcli.jobs.sections import Section, experiment_of
 from shrinkcli.log import InputFile, Log, listing
@@ -30,7 +31,7 @@ EXCEEDING = "shrinkcli.exceeding", "shrinkcli.exceeding.far"
 MODEL_TAIL = "shrinkcli.log_tail", "shrinkcli.log_tail.far"
 
 
-@dataclass(frozen=True)
+@frozen
 class Shard:
     name: str
     index: int

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,19 +13,20 @@ from shrinkcli.estimators.mean_shrinkage import ShrunkMeans, shrink_means
 from shrinkcli.estimators.method import Choice
 from shrinkcli.estimators.shrinkage import GeneVariances, Shrinkage, shrink
 from shrinkcli.estimators.variance.auto import Purpose
+from shrinkcli.frozen import frozen
 from shrinkcli.jobs.problem import Problem
 from shrinkcli.log import Log, listing, suggestion
 from shrinkcli.settings import Analysis
 from shrinkcli.tables import Floats
 
 
-@dataclass(frozen=True)
+@frozen
 class Estimates:
     variances: Shrinkage
     means: ShrunkMeans | None  # None for a test on several df
 
 
-@dataclass(frozen=True)
+@frozen
 class Methods:
     """The chosen estimators. Made before any file is read, so that a typo fails at once."""
 

@@ -7,18 +7,17 @@ rule's error is a mixture of normals, with one component for each candidate τ²
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from shrinkcli import special_functions as special
+from shrinkcli.frozen import frozen
 from shrinkcli.meta_analysis.combined_mean import Studies
 from shrinkcli.meta_analysis.heterogeneity.problem import blocks
 from shrinkcli.meta_analysis.shared_prior import Prior, conditional
 from shrinkcli.tables import Floats, Ints
 
 
-@dataclass(frozen=True)
+@frozen
 class _Mixture:
     """Genes × components."""
 

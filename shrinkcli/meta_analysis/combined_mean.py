@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from shrinkcli.estimators.method import Choice
+from shrinkcli.frozen import frozen
 from shrinkcli.meta_analysis.heterogeneity.problem import Heterogeneity, Problem, blocks
 from shrinkcli.meta_analysis.heterogeneity.rules import apply_rule
 from shrinkcli.tables import Bools, Floats, Ints
@@ -14,7 +13,7 @@ from shrinkcli.tables import Bools, Floats, Ints
 _NO_SPREAD = 1e-16  # Q/(k − 1) below this is the rounding of identical effects
 
 
-@dataclass(frozen=True)
+@frozen
 class Studies:
     """The genes that have the same number of studies, each with its largest variance first."""
 

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
 from shrinkcli import special_functions as special
 from shrinkcli.estimators import registry
 from shrinkcli.estimators.method import Choice
+from shrinkcli.frozen import frozen
 from shrinkcli.inference.multiplicity import SMALLEST_P
 from shrinkcli.meta_analysis.combined_error import learned_inference
 from shrinkcli.meta_analysis.combined_mean import Studies, combined_mean, hartung_knapp_se
@@ -27,7 +27,7 @@ _LARGEST_VARIANCE = 1e250
 _LARGEST_Z = 1e20
 
 
-@dataclass(frozen=True)
+@frozen
 class Combined:
     """One value per gene. A gene in one study has that study's mean and se, and NaN elsewhere."""
 

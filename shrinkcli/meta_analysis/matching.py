@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from shrinkcli.errors import DataError
+from shrinkcli.frozen import frozen
 from shrinkcli.log import Log, counted, listing
 from shrinkcli.meta_analysis.combining import MOST_STUDIES
 from shrinkcli.meta_analysis.studies import Study
@@ -18,7 +18,7 @@ _LEAST_GENES_TO_CALL_A_COPY = 10  # a few equal effects can be rounding
 _POOR_OVERLAP = 0.1
 
 
-@dataclass(frozen=True)
+@frozen
 class Matched:
     genes: list[str]
     effect: Floats  # each gene's usable studies, then NaN

@@ -8,10 +8,10 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
+from shrinkcli.frozen import frozen
 from shrinkcli.meta_analysis.combined_mean import Studies
 from shrinkcli.meta_analysis.heterogeneity.problem import blocks
 from shrinkcli.tables import Bools, Floats
@@ -30,7 +30,7 @@ _BORROWED_GENES = 5.0  # how much the prior of the large effects leans on that o
 _NEGLIGIBLE_GENES = 0.05  # a candidate that explains fewer genes than this is dropped
 
 
-@dataclass(frozen=True)
+@frozen
 class Candidates:
     """Each is τ² = relative·(the gene's typical variance) + absolute; one of the two is 0."""
 
@@ -41,14 +41,14 @@ class Candidates:
         return Candidates(self.relative[kept], self.absolute[kept])
 
 
-@dataclass(frozen=True)
+@frozen
 class Prior:
     candidates: Candidates
     weight: Floats  # among all genes
     weight_if_large: Floats  # among the genes with large effects
 
 
-@dataclass(frozen=True)
+@frozen
 class Conditional:
     """What each candidate τ² (columns) implies for each gene (rows)."""
 

@@ -2,19 +2,18 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from shrinkcli.design.model import Design
 from shrinkcli.errors import DataError
+from shrinkcli.frozen import frozen
 from shrinkcli.preparation import counts, normalising
 from shrinkcli.preparation.sample_weights import estimate_sample_weights
 from shrinkcli.settings import Preparation
 from shrinkcli.tables import Bools, Floats, Matrix, chunks
 
 
-@dataclass(frozen=True)
+@frozen
 class Prepared:
     values: Matrix  # on a log scale; of the kept genes
     weight: Matrix | None = None  # of each value, its sample's weight included

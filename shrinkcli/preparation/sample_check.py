@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import field
 
 import numpy as np
 
 from shrinkcli.design.model import Design, orthonormal
 from shrinkcli.design.weighted import row_dot
+from shrinkcli.frozen import frozen
 from shrinkcli.preparation.sample_weights import estimate_sample_weights
 from shrinkcli.tables import Floats, Matrix
 
@@ -20,7 +21,7 @@ MISPLACED = 0.7  # of the way from its own group to the other
 DWARFING = 3.0  # a block's excess sum of squares, over the mean's
 
 
-@dataclass(frozen=True)
+@frozen
 class Findings:
     """Samples are numbered as in the design, the worst first."""
 

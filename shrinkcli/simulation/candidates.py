@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from shrinkcli.errors import DataError
 from shrinkcli.estimators import registry
 from shrinkcli.estimators.method import Choice
+from shrinkcli.frozen import frozen
 from shrinkcli.jobs.shrinking import Methods
 from shrinkcli.log import Log
 from shrinkcli.settings import Analysis
@@ -15,7 +16,7 @@ from shrinkcli.settings import Analysis
 DEFAULTS = {"variance": "auto", "mean": "auto", "test": "auto", "heterogeneity": "bayes"}
 
 
-@dataclass(frozen=True)
+@frozen
 class Request:
     """What `compare` was asked for."""
 
@@ -26,7 +27,7 @@ class Request:
     seed: int = Analysis.seed
 
 
-@dataclass(frozen=True)
+@frozen
 class Candidate:
     kind: str  # variance, mean, test or heterogeneity
     method: str

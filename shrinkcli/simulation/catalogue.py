@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import math
 import textwrap
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 from shrinkcli.errors import UsageError
 from shrinkcli.estimators.method import Choice, Method, Option, show
+from shrinkcli.frozen import frozen
 
 # Each prior's shape unless one is given; `distributions.draw_variances` says what it means.
 PRIOR_SHAPES = {
@@ -77,7 +78,7 @@ MATRIX_OPTIONS = (
 )
 
 
-@dataclass(frozen=True)
+@frozen
 class Entry:
     method: Method  # its `kind` is what is drawn: table, matrix, studies or problem
     genes: int
@@ -196,7 +197,7 @@ ENTRIES = (
 BY_NAME = {entry.method.name: entry for entry in ENTRIES}
 
 
-@dataclass(frozen=True)
+@frozen
 class Scenario:
     choice: Choice
     genes: int

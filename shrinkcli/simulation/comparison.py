@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 
 import numpy as np
 
 from shrinkcli.errors import ShrinkError, UsageError
 from shrinkcli.execution.runner import limited_threads
+from shrinkcli.frozen import frozen
 from shrinkcli.log import Log, counted
 from shrinkcli.settings import Execution
 from shrinkcli.simulation import candidates, measures
@@ -43,7 +44,7 @@ DECISIVE = {
 }
 
 
-@dataclass(frozen=True)
+@frozen
 class _Series:
     """One measure of one method, replicate by replicate."""
 

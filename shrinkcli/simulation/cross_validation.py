@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from functools import partial
 from typing import Any
 
@@ -13,6 +13,7 @@ from shrinkcli.design.linear import fit_linear
 from shrinkcli.design.model import Design
 from shrinkcli.errors import UsageError
 from shrinkcli.execution.runner import limited_threads
+from shrinkcli.frozen import frozen
 from shrinkcli.jobs.designs import read_designs
 from shrinkcli.jobs.problem import Inputs
 from shrinkcli.log import Log, counted
@@ -33,7 +34,7 @@ from shrinkcli.tables import Matrix, Result
 GAIN = "{}_gain"  # over the default, whose standard error is that of the paired difference
 
 
-@dataclass(frozen=True)
+@frozen
 class _Run:
     request: Request
     threads: int

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -10,6 +9,7 @@ import numpy as np
 from shrinkcli.design.build import build_designs
 from shrinkcli.design.model import Summary
 from shrinkcli.design.sheet import Sheet
+from shrinkcli.frozen import frozen
 from shrinkcli.inference import schemes
 from shrinkcli.inference.fitting import fit_design
 from shrinkcli.jobs.problem import Problem
@@ -22,7 +22,7 @@ def gene_names(genes: int) -> list[str]:
     return [f"gene{number}" for number in range(1, genes + 1)]
 
 
-@dataclass(frozen=True)
+@frozen
 class Truth:
     mean: Floats | None  # None for a test on several df
     variance: Floats  # what the output's `variance` estimates
@@ -33,7 +33,7 @@ class Truth:
         return mean | {"true_variance": self.variance, "true_changed": self.changed.astype(int)}
 
 
-@dataclass(frozen=True)
+@frozen
 class SimulatedTable:
     mean: Floats
     variance: Floats
@@ -52,7 +52,7 @@ class SimulatedTable:
         return Problem(None, "the simulated table", gene_names(genes), {}, rows, summary, scheme)
 
 
-@dataclass(frozen=True)
+@frozen
 class SimulatedMatrix:
     experiment: Experiment
     request: DesignRequest

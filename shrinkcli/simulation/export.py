@@ -90,7 +90,7 @@ def _next_command(
         return ["compare", "--scenario", str(scenario)]
     if not isinstance(data, SimulatedMatrix):
         return ["meta" if scenario.kind == "studies" else "test", source]
-    words = ["test", source, "--samples", str(samples), "--group", str(data.request.group)]
+    words = ["test", source, "--samples", str(samples), "--group", *data.request.group]
     for flag, columns in (("--block", data.request.block), ("--random", data.request.random)):
         words += [word for column in columns for word in (flag, column)]
     return words

@@ -9,11 +9,11 @@ Genes in several studies: `draw_studies`, then `performance`; `long_table` is `m
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from shrinkcli.estimators.method import Choice
+from shrinkcli.frozen import frozen
 from shrinkcli.inference.multiplicity import benjamini_hochberg
 from shrinkcli.meta_analysis.combining import pool
 from shrinkcli.meta_analysis.heterogeneity.problem import Problem
@@ -35,13 +35,13 @@ PATTERNS = {
 }
 
 
-@dataclass(frozen=True)
+@frozen
 class Risk:
     value: float
     se: float  # of the simulation
 
 
-@dataclass(frozen=True)
+@frozen
 class SimulatedStudies:
     effect: Floats  # genes × studies
     variance: Floats  # of each effect, exactly
@@ -49,7 +49,7 @@ class SimulatedStudies:
     true_tau2: Floats
 
 
-@dataclass(frozen=True)
+@frozen
 class Performance:
     """Shares of genes; NaN where there are no genes of the kind."""
 

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy import special
 
+from shrinkcli.frozen import frozen
 from shrinkcli.log import Log
 from shrinkcli.record import make_record
 from shrinkcli.simulation.candidates import Candidate
@@ -21,7 +21,7 @@ LEAST_GAIN = 0.01  # as a share of the default's value; less is not worth a flag
 TIE = 1e-12
 
 
-@dataclass(frozen=True)
+@frozen
 class Row:
     scenario: str
     candidate: Candidate

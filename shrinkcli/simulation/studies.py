@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from shrinkcli.errors import DataError
 from shrinkcli.estimators.heterogeneity import FLAT_PRIOR_RULES
 from shrinkcli.estimators.method import Choice
+from shrinkcli.frozen import frozen
 from shrinkcli.meta_analysis.heterogeneity.problem import Problem
 from shrinkcli.simulation import heterogeneity
 from shrinkcli.simulation.catalogue import parse_t2
@@ -16,7 +15,7 @@ from shrinkcli.simulation.measures import Scores, once
 from shrinkcli.tables import Columns
 
 
-@dataclass(frozen=True)
+@frozen
 class Studies:
     data: heterogeneity.SimulatedStudies
 
@@ -36,7 +35,7 @@ class Studies:
         }
 
 
-@dataclass(frozen=True)
+@frozen
 class GeneralProblem:
     problem: Problem
     tau2: float

@@ -8,8 +8,8 @@ from shrinkcli.estimators.method import Method, Option
 
 CUI = "Cui, Hwang, Qiu, Blades & Churchill (2005), Biostatistics 6:59"
 TONG_WANG = "Tong & Wang (2007), JASA 102:113"
-ZHAO = "Zhao (2010), Statistics and Its Interface 3:533"
-KWON_ZHAO = "Kwon & Zhao (2023), Biometrika 110:69"
+ZHAO = "Zhao (2010), Statistics and Its Interface"
+KWON_ZHAO = "Kwon & Zhao (2023), Biometrika"
 
 _method = partial(Method, kind="variance")
 

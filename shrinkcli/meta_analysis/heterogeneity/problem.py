@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
+from shrinkcli.frozen import frozen
 from shrinkcli.tables import Bools, Floats, Ints
 
 _BLOCK_CELLS = 1 << 17  # temporaries of this size stay in the cache
 
 
-@dataclass(frozen=True)
+@frozen
 class Problem:
     """Independent rows of y_j ~ (τ² + t_j²)·Gamma(ν_j), each with its own τ².
 
@@ -33,7 +33,7 @@ class Problem:
         return value
 
 
-@dataclass(frozen=True)
+@frozen
 class Heterogeneity:
     """The estimates of a heterogeneity rule."""
 

@@ -8,6 +8,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from shrinkcli.frozen import frozen
 from shrinkcli.log import counted
 from shrinkcli.outputs.report import packing
 from shrinkcli.outputs.report.contrasts import Contrast
@@ -24,7 +25,7 @@ def drawable(values: Floats, log: bool = False) -> Bools:
     return (values >= (SMALLEST if log else -LARGEST)) & (values <= LARGEST)
 
 
-@dataclass(frozen=True)
+@frozen
 class Axis:
     label: str
     column: str | None = None  # of the genes that are drawn as points

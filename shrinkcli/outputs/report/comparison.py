@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from shrinkcli.frozen import frozen
 from shrinkcli.outputs.report import packing
 from shrinkcli.outputs.report.text import MISSING, exact, number, shown
 from shrinkcli.tables import Columns, Ints
@@ -42,7 +42,7 @@ MEANINGS = {
 GAIN = "The default's error minus this method's, on the same splits. Above 0 is better."
 
 
-@dataclass(frozen=True)
+@frozen
 class Ranking:
     title: str
     caption: str

@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from shrinkcli.frozen import frozen
 from shrinkcli.tables import Bools, Floats, Ints, Result
 
 
-@dataclass(frozen=True)
+@frozen
 class Contrast:
     result: Result
     analysis: dict[str, Any]

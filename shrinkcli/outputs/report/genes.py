@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
+from shrinkcli.frozen import frozen
 from shrinkcli.outputs.report import packing
 from shrinkcli.outputs.report.charts import Chart
 from shrinkcli.outputs.report.contrasts import Contrast
@@ -28,7 +29,7 @@ DETAIL_SHARE = 1 / 8  # of the room, kept for values or studies even if that cos
 PLOT_POINTS, DIAGNOSTIC_POINTS = 15_000, 5000  # drawn at once; more would make the page slow
 
 
-@dataclass(frozen=True)
+@frozen
 class _Charted:
     contrast: Contrast
     plots: list[Chart]

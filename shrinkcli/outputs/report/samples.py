@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from shrinkcli.frozen import frozen
 from shrinkcli.outputs.report import packing
 from shrinkcli.outputs.report.text import all_shown, shown
 from shrinkcli.outputs.report.wording import formula_of
@@ -19,7 +19,7 @@ MOST_SAMPLES, MOST_LEVELS, MOST_NUMERIC_LEVELS, MOST_COLUMNS = 3000, 35, 8, 12
 Sheet = Mapping[str, list[str | None]]
 
 
-@dataclass(frozen=True)
+@frozen
 class Samples:
     data: dict[str, Any]  # for scripts/samples.js
     rows: Ints  # the samples that are drawn
