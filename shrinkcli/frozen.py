@@ -1,12 +1,12 @@
 """Frozen dataclasses that are quick to define.
 
 `dataclass(frozen=True)` compiles six methods for each class, which over the whole package is a
-sixth of a typical run. Here only `__init__` is compiled, and all classes share the rest.
+sixth of a typical run. Here all classes share them.
 """
 
 from __future__ import annotations
 
-from dataclasses import FrozenInstanceError, dataclass, field, fields
+from dataclasses import MISSING, FrozenInstanceError, dataclass, field, fields
 from typing import TYPE_CHECKING, Any, TypeVar
 
 if TYPE_CHECKING:
@@ -20,13 +20,27 @@ else:
 T = TypeVar("T")
 
 
-def _set_once(self: Any, name: str, value: object) -> None:
-    if name in vars(self) or name not in self.__dataclass_fields__:
-        _refuse(self, name)
-    object.__setattr__(self, name, value)
+def _fill(self: Any, /, *values: object, **named: object) -> None:
+    names, own = self.__match_args__, vars(self)
+    own.update(zip(names, values, strict=False), **named)
+    if len(own) != len(values) + len(named) or not named.keys() <= {*names}:
+        raise TypeError(f"{type(self).__name__} takes each of {names} at most once")
+    for name in names if len(own) < len(names) else ():
+        if name not in own:
+            own[name] = _default(self.__dataclass_fields__[name])
+    if hasattr(self, "__post_init__"):
+        self.__post_init__()
 
 
-def _refuse(self: Any, name: str) -> None:
+def _default(declared: Any) -> object:
+    if declared.default_factory is not MISSING:
+        return declared.default_factory()
+    if declared.default is MISSING:
+        raise TypeError(f"{declared.name!r} is missing")
+    return declared.default
+
+
+def _refuse(self: Any, name: str, _value: object = None) -> None:
     raise FrozenInstanceError(f"cannot change {name!r} of a {type(self).__name__}")
 
 
@@ -44,7 +58,8 @@ def _text(self: Any) -> str:
 
 
 _SHARED = {
-    "__setattr__": _set_once,
+    "__init__": _fill,
+    "__setattr__": _refuse,
     "__delattr__": _refuse,
     "__eq__": _equal,
     "__hash__": lambda self: hash(_values(self)),
@@ -58,4 +73,4 @@ def frozen(cls: type[T]) -> type[T]:
         if name not in vars(cls):
             setattr(cls, name, method)
     cls.__doc__ = cls.__doc__ or cls.__name__  # or `dataclass` works one out from the signature
-    return dataclass(eq=False, repr=False)(cls)
+    return dataclass(init=False, eq=False, repr=False)(cls)

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from shrinkcli.log import Log
+from shrinkcli.settings import Execution
 
 if TYPE_CHECKING:
     from shrinkcli.tables import Result
@@ -35,6 +36,7 @@ def stderr_log(quiet: bool) -> Log:
 
 def deliver(result: Result, options: Mapping[str, Any], log: Log) -> None:
     """Write the table and the side outputs. If one cannot be written, none replaces its file."""
+    from shrinkcli.execution.runner import limited_threads
     from shrinkcli.outputs.presentation import present
     from shrinkcli.outputs.table import atomic_output, write_table
 
@@ -42,6 +44,7 @@ def deliver(result: Result, options: Mapping[str, Any], log: Log) -> None:
     columns = present(result.columns, options.get("sort", False), options.get("style"), id_name)
     closed_pipe = None
     with ExitStack() as stack:
+        stack.enter_context(limited_threads(Execution(options.get("threads"))))
         for name in SIDE_OUTPUTS:
             if options.get(name):
                 stream = stack.enter_context(atomic_output(options[name]))

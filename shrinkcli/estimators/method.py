@@ -9,6 +9,7 @@ from importlib import import_module
 from typing import Any
 
 from shrinkcli.errors import UsageError
+from shrinkcli.frozen import frozen
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,7 @@ class Option:
         return " or ".join(filter(None, ["|".join(self.choices), free]))
 
 
-@dataclass(frozen=True)
+@frozen
 class Method:
     """An estimator's name, options and limits, and the function that fits it."""
 
@@ -68,7 +69,7 @@ class Method:
     refit_on_pool: bool = False
 
 
-@dataclass(frozen=True)
+@frozen
 class Choice:
     """A method with the options that were given for it."""
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import partial
+from typing import TypeVar
 
 import numpy as np
 import pyarrow
@@ -14,10 +15,11 @@ from shrinkcli.execution.pools import arrow_threads, one_blas_thread
 from shrinkcli.execution.threads import available_cpus, count_on_threads
 from shrinkcli.inference.counting import Kernel
 from shrinkcli.log import Log
+from shrinkcli.parallel import started
 from shrinkcli.settings import Execution
 from shrinkcli.tables import Ints
 
-Runner = Callable[[Kernel], Ints]
+Value = TypeVar("Value")
 WHOLE = (1, 1)  # the shard that is all of a run
 
 
@@ -30,28 +32,52 @@ def limited_threads(execution: Execution) -> Iterator[int]:
         yield threads
 
 
+class Runner:
+    """Counts this shard's blocks of a kernel."""
+
+    def __init__(
+        self,
+        threads: int = 1,
+        shard: tuple[int, int] = WHOLE,
+        progress: bool = False,
+        elsewhere: Callable[..., None] | None = None,
+    ) -> None:
+        self._threads, self._shard, self._progress = threads, shard, progress
+        self._count = elsewhere or partial(count_on_threads, threads=threads)
+        self._beside: Callable[[], object] = lambda: None
+
+    def beside(self, call: Callable[[], Value]) -> Callable[[], Value]:
+        """Do other work on a spare thread, until the kernel needs them all. Gives its waiter."""
+        if self._threads == 1:
+            value = call()
+            return lambda: value
+        self._beside = waiter = started(call)
+        return waiter
+
+    def __call__(self, kernel: Kernel) -> Ints:
+        blocks = range(self._shard[0] - 1, kernel.blocks, self._shard[1])
+        if len(blocks) >= self._threads:
+            self._beside()
+        pyarrow.default_memory_pool().release_unused()  # what reading the input left behind
+        total = np.zeros(kernel.size, dtype=np.int64)
+        with _progress(len(blocks), self._progress) as progress:
+            self._count(kernel, blocks, total, progress=progress)
+        return total
+
+
 @contextmanager
 def open_runner(execution: Execution, log: Log, shard: tuple[int, int]) -> Iterator[Runner]:
     """Connects to the cluster, if there is one, before any data are read."""
     with ExitStack() as stack:
         threads = stack.enter_context(limited_threads(execution))
-        count: Callable[..., None] = partial(count_on_threads, threads=threads)
+        count = None
         if execution.scheduler:
             from shrinkcli.execution.cluster import connect, count_on_cluster
 
             # Said but not logged: the record must not depend on where the run happened.
             client = stack.enter_context(connect(execution.scheduler, log.on_warning))
             count = partial(count_on_cluster, client=client)
-
-        def run(kernel: Kernel) -> Ints:
-            blocks = range(shard[0] - 1, kernel.blocks, shard[1])
-            pyarrow.default_memory_pool().release_unused()  # what reading the input left behind
-            total = np.zeros(kernel.size, dtype=np.int64)
-            with _progress(len(blocks), execution.progress) as progress:
-                count(kernel, blocks, total, progress=progress)
-            return total
-
-        yield run
+        yield Runner(threads, shard, execution.progress, count)
 
 
 @contextmanager

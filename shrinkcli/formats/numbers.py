@@ -24,6 +24,7 @@ from shrinkcli.formats.arrow import (
 from shrinkcli.formats.compute import Cells
 from shrinkcli.formats.grid import Grid
 from shrinkcli.log import Log, pasted
+from shrinkcli.parallel import mapped
 
 NOT_AVAILABLE = frozenset(("", "na", "n/a", "nan", "#n/a", "<na>"))
 MISSING = NOT_AVAILABLE | {
@@ -96,15 +97,9 @@ def read_numbers(grid: Grid, columns: Sequence[int], log: Log) -> NDArray[np.flo
         store(position, cells)
         return None
 
-    positions = range(len(columns))
     worth_threads = grid.rows >= ROWS_WORTH_THREADS and values.size >= CELLS_WORTH_THREADS
-    if grid.types is None and worth_threads and pa.cpu_count() > 1:
-        from concurrent.futures import ThreadPoolExecutor
-
-        with ThreadPoolExecutor(pa.cpu_count()) as threads:
-            unparsed = list(threads.map(fill, positions))
-    else:
-        unparsed = list(map(fill, positions))
+    threads = pa.cpu_count() if grid.types is None and worth_threads else 1
+    unparsed = mapped(fill, range(len(columns)), threads)
     if unusual := {at: cells for at, cells in enumerate(unparsed) if cells is not None}:
         marks = _marks(grid, columns, unusual, log)
         for position, cells in unusual.items():

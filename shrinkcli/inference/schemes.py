@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 
@@ -62,7 +63,9 @@ class Scheme(ABC):
 
     def block(self, seed: int, number: int, size: int) -> tuple[np.random.Generator, int, int]:
         start = number * size
-        return np.random.default_rng([seed, number]), start, min(start + size, self.count)
+        # Where nothing is drawn, NumPy's generators need not be imported.
+        rng: Any = None if self.exhaustive else np.random.default_rng([seed, number])
+        return rng, start, min(start + size, self.count)
 
     def selected(
         self, rng: np.random.Generator, start: int, stop: int, selection: Selection

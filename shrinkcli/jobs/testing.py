@@ -48,9 +48,10 @@ def observe_problem(problem: Problem, methods: Methods, runner: Runner, log: Log
         problem, "model" if settings.null == "model" else "permutation"
     )
     hypothesis = Hypothesis.of(problem, shrunk, settings)
-    estimates = methods.shrink_means(problem, shrunk)
+    shrunk_means = runner.beside(lambda: methods.shrink_means(problem, shrunk))
     null = hypothesis.null()
     tally = hypothesis.tally(null, runner) if null else None
+    estimates = shrunk_means()
 
     entry = entries.of_problem(problem) | entries.of_estimates(estimates, settings)
     entry |= entries.of_null(null, estimates, problem)

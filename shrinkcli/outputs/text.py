@@ -13,9 +13,11 @@ from shrinkcli.formats import compute, text_guard
 from shrinkcli.formats.arrow import text_cells, text_scalar, to_cells
 from shrinkcli.formats.compute import Cells
 from shrinkcli.log import Log, counted
+from shrinkcli.parallel import mapped
 from shrinkcli.tables import Columns
 
 BATCH_CELLS = 500_000
+ROWS_PER_THREAD = 5000
 GZIP_LEVEL = 4  # digits compress no better at higher levels, only slower
 GZIP_FRAMING = 16 + zlib.MAX_WBITS  # with no name and no time, so the bytes are reproducible
 
@@ -55,8 +57,10 @@ def _pieces(header: list[str], columns: list[Cells], delimiter: str) -> Iterator
     yield (delimiter.join(header) + "\n").encode()
     missing, between, nothing, end = map(text_scalar, ("NA", delimiter, "", "\n"))
     step = max(1, BATCH_CELLS // len(columns))
+    threads = min(pa.cpu_count(), 1 + len(columns[0]) // ROWS_PER_THREAD)
     for start in range(0, len(columns[0]), step):
-        texts = [compute.cast(column.slice(start, step), pa.string()) for column in columns]
+        batch = [column.slice(start, step) for column in columns]
+        texts = mapped(lambda cells: compute.cast(cells, pa.string()), batch, threads)
         texts = [compute.call("coalesce", t, missing) if t.null_count else t for t in texts]
         texts[-1] = compute.call("binary_join_element_wise", texts[-1], end, nothing)
         lines = compute.call("binary_join_element_wise", *texts, between)

@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from functools import partial
 
 from shrinkcli.errors import UsageError
+from shrinkcli.frozen import frozen
 from shrinkcli.settings.option import check_choices, option
 
 _method = partial(option, scope="shrinkage", heading="Method")
 _null = partial(option, scope="test", heading="Null")
 
 
-@dataclass(frozen=True)
+@frozen
 class Analysis:
     method: str = _method("auto", "How variances are shrunk", estimator="variance")
     mean_method: str = _method("auto", "How effects are shrunk", estimator="mean")
@@ -75,7 +75,7 @@ class Analysis:
             raise UsageError("--seed must not be negative.")
 
 
-@dataclass(frozen=True)
+@frozen
 class Execution:
     """Never changes the numbers, so it stays out of the record."""
 

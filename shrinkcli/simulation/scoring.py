@@ -9,7 +9,7 @@ import numpy as np
 
 from shrinkcli.estimators.mean_shrinkage import shrink_means
 from shrinkcli.estimators.shrinkage import Shrinkage
-from shrinkcli.inference.counting import Kernel
+from shrinkcli.execution.runner import Runner
 from shrinkcli.jobs.calling import decided
 from shrinkcli.jobs.problem import Problem
 from shrinkcli.jobs.shrinking import Methods
@@ -20,21 +20,17 @@ from shrinkcli.simulation import measures
 from shrinkcli.simulation.candidates import Candidate
 from shrinkcli.simulation.datasets import Truth
 from shrinkcli.simulation.measures import Scores
-from shrinkcli.tables import Bools, Floats, Ints
+from shrinkcli.tables import Bools, Floats
 
 # Most of a comparison's time goes here. The null is pooled over genes, so with a thousand genes
 # even these few reach p-values of 1e-5.
 PERMUTATIONS = 128
 
 
-def _count_here(kernel: Kernel) -> Ints:
-    return np.asarray(np.sum([kernel.count(block) for block in range(kernel.blocks)], axis=0))
-
-
 def run_test(problem: Problem, settings: Analysis) -> tuple[Floats, Bools]:
     """Each gene's p-value, and whether it is called."""
     methods = Methods.of(replace(settings, mean_method="none"))
-    section = decided(observe_problem(problem, methods, _count_here, Log()), settings)
+    section = decided(observe_problem(problem, methods, Runner(), Log()), settings)
     called = np.asarray(section.columns["p_adjusted"]) <= settings.fdr
     return np.asarray(section.columns["p_value"]), called
 

@@ -26,6 +26,14 @@ def test_it_is_a_value():
     assert repr(point) == "Named(x=1, tags=(), name='a')"
 
 
+@pytest.mark.parametrize(
+    ("values", "named"), [((), {}), ((1, 2, 3), {}), ((1,), {"x": 1}), ((1,), {"y": 1})]
+)
+def test_wrong_arguments_are_refused(values, named):
+    with pytest.raises(TypeError):
+        Point(*values, **named)
+
+
 @pytest.mark.parametrize("name", ["x", "name", "unknown"])
 def test_it_cannot_be_changed(name):
     with pytest.raises(FrozenInstanceError):

@@ -16,6 +16,7 @@ BASE = {
     "tables",
     "settings",
     "record",
+    "parallel",
     "process",
     "special_functions",
     "satterthwaite",
