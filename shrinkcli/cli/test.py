@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import sys
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import click
@@ -59,7 +59,10 @@ def command(**given: Any) -> None:
         raise UsageError("--shard and --scheduler share out permutations; --null model has none.")
     if given["shard"] is None:
         log = delivery.start(given, sources)
-        delivery.deliver(testing.run_test(inputs, settings, execution, log), given, log)
+        result = testing.run_test(inputs, settings, execution, log)
+        if not given["report"]:
+            result = replace(result, experiment=None)  # frees the matrix before the writing
+        delivery.deliver(result, given, log)
         return
 
     from shrinkcli.jobs import shards

@@ -20,6 +20,7 @@ from shrinkcli.settings import Execution
 from shrinkcli.tables import Ints
 
 Value = TypeVar("Value")
+MOST_GENES_BESIDE = 200_000  # with more, the time saved is not worth the memory
 WHOLE = (1, 1)  # the shard that is all of a run
 
 
@@ -46,9 +47,9 @@ class Runner:
         self._count = elsewhere or partial(count_on_threads, threads=threads)
         self._beside: Callable[[], object] = lambda: None
 
-    def beside(self, call: Callable[[], Value]) -> Callable[[], Value]:
+    def beside(self, call: Callable[[], Value], genes: int) -> Callable[[], Value]:
         """Do other work on a spare thread, until the kernel needs them all. Gives its waiter."""
-        if self._threads == 1:
+        if self._threads == 1 or genes > MOST_GENES_BESIDE:
             value = call()
             return lambda: value
         self._beside = waiter = started(call)

@@ -48,7 +48,7 @@ def observe_problem(problem: Problem, methods: Methods, runner: Runner, log: Log
         problem, "model" if settings.null == "model" else "permutation"
     )
     hypothesis = Hypothesis.of(problem, shrunk, settings)
-    shrunk_means = runner.beside(lambda: methods.shrink_means(problem, shrunk))
+    shrunk_means = runner.beside(lambda: methods.shrink_means(problem, shrunk), len(problem.genes))
     null = hypothesis.null()
     tally = hypothesis.tally(null, runner) if null else None
     estimates = shrunk_means()

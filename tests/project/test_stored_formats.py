@@ -1,7 +1,8 @@
 """Files that a release wrote must open, whole, in every later one. Never regenerate them.
 
 They come from `test matrix.tsv --samples samples.tsv --group group --contrast b a --contrast c a
---covariate dose --method smyth --permutations 200`, whole and as two shards.
+--covariate dose --method smyth --permutations 200`, whole and as two shards. The shards of version 2 have
+`--permutations 600 --adjust maxt --min-effect 0.1` in place of the last two flags.
 """
 
 import json
@@ -23,12 +24,22 @@ def test_the_current_versions_have_stored_files():
     assert (STORED / f"shard-v{shards.FORMAT_VERSION}-1of2.shard").exists()
 
 
-@pytest.mark.parametrize("first", sorted(STORED.glob("shard-v*-1of2.shard")), ids=lambda p: p.name)
-def test_stored_shards_merge_to_the_stored_result(shrink, first, tmp_path):
-    second = first.with_name(first.name.replace("1of2", "2of2"))
+def test_version_1_shards_merge_to_the_stored_result(shrink, tmp_path):
+    first, second = sorted(STORED.glob("shard-v1-*.shard"))
     side = "--record", tmp_path / "run.json", "--report", tmp_path / "run.html"
     assert shrink("merge", second, first, *side).stdout == (STORED / "result-v1.tsv").read_bytes()
     merged, stored = (json.loads(p.read_text()) for p in (side[1], STORED / "record-v1.json"))
+    for key in ("options", "inputs", "analyses"):
+        assert merged[key] == stored[key]
+
+
+def test_version_2_shards_merge_to_the_stored_result(shrink, tmp_path):
+    side = "--record", tmp_path / "run.json", "--report", tmp_path / "run.html"
+    shrink("merge", *STORED.glob("shard-v2-*.shard"), *side, "-o", tmp_path / "run.tsv")
+    # Extrapolated p-values are computed on merging, so their last digit depends on the machine.
+    tables = (pd.read_table(path) for path in (tmp_path / "run.tsv", STORED / "merged-v2.tsv"))
+    pd.testing.assert_frame_equal(*tables, rtol=1e-12, atol=0)
+    merged, stored = (json.loads(p.read_text()) for p in (side[1], STORED / "merged-v2.json"))
     for key in ("options", "inputs", "analyses"):
         assert merged[key] == stored[key]
 
