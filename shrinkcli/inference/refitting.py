@@ -91,7 +91,8 @@ def _observed(
     mean_squares: Floats, summary: Summary, shrinkage: Shrinkage, df_effect: float
 ) -> Floats:
     """Scores for rows of mean squares, exactly as a refit on the observed labelling gives them."""
-    usable, scores = shrinkage.genes.usable, mean_squares / shrinkage.variance
+    usable = shrinkage.genes.usable
+    scores = mean_squares / np.where(usable, shrinkage.variance, np.nan)
     if shrinkage.shrinker.pivots:
         for row, effect in zip(scores, np.nan_to_num(mean_squares[:, usable]), strict=True):
             pivot = np.empty((1, effect.size))

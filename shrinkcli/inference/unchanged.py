@@ -60,5 +60,8 @@ def pool_weights(p_value: Floats, variance: Floats) -> Floats:
         chance[stratum == index] = chance_unchanged(p_value[stratum == index])
     noisiest = 0.5 ** np.arange(1, np.log2(max(genes / count / LEAST_CELL, 1))) / count
     cell = stratum + np.searchsorted(np.quantile(variance, 1 - noisiest), variance)
-    weight = chance * np.bincount(cell)[cell] / np.bincount(cell, chance)[cell]
+    chance += 1e-12  # p-values can underflow
+    in_cell = np.bincount(cell, chance)[cell] / np.bincount(cell)[cell]
+    # A cell in which all genes have changed has nothing to stand in for its unchanged ones.
+    weight = chance / np.maximum(in_cell, chance.mean() / 20)
     return np.asarray(weight / weight.max())

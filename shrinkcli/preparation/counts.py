@@ -33,7 +33,7 @@ def expressed(counts: Matrix, design: Design) -> Bools:
     if samples > LARGE_GROUP:
         samples = LARGE_GROUP + (samples - LARGE_GROUP) * SHARE_OF_LARGE
     depth = depths(counts)
-    least = LEAST_COUNT * (1 - 1e-14) * depth / np.median(depth)
+    least = LEAST_COUNT * (1 - 1e-14) * depth / (np.median(depth) or 1)
     kept = np.empty(len(counts), dtype=bool)
     for rows in chunks(*counts.shape):
         often = (counts[rows] >= least).sum(axis=1) >= samples - 1e-9

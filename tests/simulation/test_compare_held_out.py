@@ -73,10 +73,13 @@ def test_the_default_is_kept_under_its_own_model(shrink, matrix):
     assert cell(done, "sample", "held_out_centred_log_error_gain").value < 0
 
 
-def test_a_trend_is_recommended_as_flags_that_work(shrink, matrix):
+def test_a_trend_is_found_and_the_recommended_flags_work(shrink, matrix):
     arguments = matrix("two-groups:trend=30,shape=5", 1000)
-    flags = shrink("compare", *arguments).stderr.splitlines()[-1].split(": ")[-1].split()
-    assert "--trend" in flags
+    assert cell(shrink("compare", *arguments), "smyth", "held_out_centred_log_error_gain").value < 0
+    flags = (
+        shrink("compare", *arguments, "--no-trend").stderr.splitlines()[-1].split(": ")[-1].split()
+    )
+    assert "--no-trend" in flags
     assert shrink("estimate", *arguments, *flags).code == 0
 
 
