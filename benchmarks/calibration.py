@@ -46,7 +46,7 @@ def beside_limma(rng, name, condition, changed):
     """With nothing changed, the false discovery proportion is whether anything was called."""
     layout = LAYOUTS[name]
     matrix, sheet, truth = draw(layout, rng, GENES // 2, changed, 4, **CONDITIONS[condition])
-    runs = [{}, LIMMA] if changed else [{}]
+    runs = [{}, LIMMA | {"unequal_variances": False}] if changed else [{}]
     return [
         outcome(shrinkcli.test(matrix, sheet, **TEST | layout.options | run), truth) for run in runs
     ]

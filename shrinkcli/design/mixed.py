@@ -23,6 +23,7 @@ from shrinkcli.tables import Floats, Matrix, chunks
 MOST_WIDENING = 1.5
 LEAST_DF = 0.5  # with fewer, the values present do not identify the effect's variance
 FEW_DF = 1.5
+MOST_UNEVENNESS, RELIABLE_DF = 3.0, 5.0  # times the median gene's, in a gene with fewer df
 
 
 @frozen
@@ -42,6 +43,7 @@ class _Chunk:
     mean_square: Floats
     error_variance: Floats
     inflation: Floats
+    unevenness: Floats  # that, over the inflation of the most precise contrast
     widening: Floats
     df: Floats
     ratio: Floats
@@ -92,7 +94,8 @@ def fit_mixed(values: Matrix, design: Design) -> tuple[Summary, Subjects | None]
     )
     between = _between_subjects(design)
     if between is None:
-        return _for_testing(summary, gathered("widening", unfitted + 1)), None
+        factors_of = (gathered(name, unfitted + 1) for name in ("widening", "unevenness"))
+        return _for_testing(summary, *factors_of), None
 
     count = ~np.isnan(values) @ members
     means = np.nan_to_num(gathered("adjusted", values)) @ members / np.where(count, count, np.nan)
@@ -106,11 +109,14 @@ def fit_mixed(values: Matrix, design: Design) -> tuple[Summary, Subjects | None]
     return summary, Subjects(between, *by_subject, *within)
 
 
-def _for_testing(summary: Summary, widening: Floats) -> Summary:
+def _for_testing(summary: Summary, widening: Floats, unevenness: Floats) -> Summary:
     """Correct the variances and Satterthwaite's df, keeping the textbook's pair for the output."""
     typical = np.median(summary.df[summary.df > 0]) if summary.df.any() else 0
     # With so few, a variance is far less noisy than its df say, and would mislead the prior's fit.
     df = np.where(summary.df < min(FEW_DF, typical / 2), 0, summary.df)
+    # An F-test's contrasts share one scale. If gaps put some between levels, an error variance
+    # that is near zero by chance inflates the others.
+    df[(unevenness > MOST_UNEVENNESS * np.median(unevenness)) & (df < RELIABLE_DF)] = 0
     # A gene has the most df just when its subjects happen to look alike, which is when its
     # statistic is largest. So none is credited with more than the typical gene.
     capped, widened = np.minimum(df, typical), summary.variance * widening
@@ -181,6 +187,7 @@ def _fit_chunk(matrix: Matrix, design: Design, members: Floats, factors: Factors
         mean_square=row_dot(effect, (precision @ effect[:, :, None])[:, :, 0]) * inflation / q,
         error_variance=length**2 * state.squares / df,
         inflation=inflation,
+        unevenness=inflation / np.maximum(np.linalg.eigvalsh(covariance)[:, 0], 1),
         df=test_df,
         widening=widening,
         ratio=ratio,

@@ -63,7 +63,7 @@ def plan_null(
     scores = observed.of_all_genes(summary, shrinkage, mean_squares)
     ranking = Ranking.of(scores, ladder.scores)
     rotated = ladder.log_tail if table is None else table.log_tail(weight)
-    depth, trust = scheme.independent, 1.0
+    depth, trust, lost = scheme.independent, 1.0, 0.0
     kernel: Kernel
     if table is None:
         own = observed.scores, observed.df_effect, weight, ranking.thresholds
@@ -75,7 +75,9 @@ def plan_null(
         screen = None
         if scheme.exhaustive:
             trust = depth / (depth + HALF_TRUSTED)
-            if depth <= MOST_SCREENED:
+            if scheme.rests_on_one_sample:
+                lost = 1 / max(depth - 1, 1)
+            elif depth <= MOST_SCREENED:
                 screen = BatchScreen.of(ladder.scores, rotated, weight)
         kernel = AdaptiveKernel(
             scheme,
@@ -90,7 +92,7 @@ def plan_null(
         )
     at_genes = ladder.at(np.nan_to_num(scores), ladder.log_tail)
     resolution = 1 / (depth * observed.genes_in_effect)
-    extension = Extension(at_genes, ladder.log_tail, rotated, trust, resolution)
+    extension = Extension(at_genes, ladder.log_tail, rotated, trust, resolution, lost)
     return Null(scheme, kernel, ranking, extension, observed.unchanged_share)
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from shrinkcli.design.model import Design, Summary
+from shrinkcli.design.model import MOST_OF_ONE_SAMPLE, Design, Summary
 from shrinkcli.design.residuals import Residuals
 from shrinkcli.frozen import frozen
 from shrinkcli.inference.relabelling import Relabelling, relabelling_for
@@ -51,6 +51,10 @@ class Scheme(ABC):
     def independent(self) -> int:
         """The resamples that differ by more than the effect's sign."""
         return self.count
+
+    @property
+    def rests_on_one_sample(self) -> bool:
+        return False
 
     @property
     def dense_block(self) -> int:
@@ -141,6 +145,11 @@ class Permutation(Scheme):
     @property
     def independent(self) -> int:
         return self.relabelling.independent
+
+    @property
+    def rests_on_one_sample(self) -> bool:
+        tested = self.relabelling.tested
+        return tested.shape[1] == 1 and bool((tested**2).max() > MOST_OF_ONE_SAMPLE)
 
     @property
     def _screens(self) -> bool:

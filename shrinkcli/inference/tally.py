@@ -25,6 +25,9 @@ class Extension:
     rotation_at_rungs: Floats  # the log tail of the rotation null
     trust: float  # in the counted tail against that; under 1 in a design with few labellings
     resolution: float  # the share of the pool that one distinct score makes up
+    # Where one sample decides the effect, its outliers pass for changes and lose their weight.
+    # The observed labelling then lacks the others' excess over the rotation, by this share of it.
+    lost_excess: float
 
     def apply(self, tail: Floats, rung_tail: Floats) -> tuple[Floats, Bools]:
         """The tails, and which of them were extended."""
@@ -45,8 +48,12 @@ class Extension:
     def _tempered(self, tail: Floats, log_rotation: Floats) -> Floats:
         """A lighter tail moves part of the way to the rotation's; a heavier one loses its noise."""
         blend = tail**self.trust * np.exp((1 - self.trust) * log_rotation)
-        noise = (1 - self.trust) * np.sqrt(tail * self.resolution)
-        return np.asarray(np.maximum(tail - noise, np.minimum(blend, np.exp(log_rotation))))
+        rotation = np.exp(log_rotation)
+        if self.lost_excess:
+            heavier = np.minimum(tail + self.lost_excess * np.maximum(tail - rotation, 0), 1)
+        else:
+            heavier = tail - (1 - self.trust) * np.sqrt(tail * self.resolution)
+        return np.asarray(np.maximum(heavier, np.minimum(blend, rotation)))
 
 
 @frozen

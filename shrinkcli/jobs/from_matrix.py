@@ -18,7 +18,7 @@ from shrinkcli.jobs.designs import read_designs, sheet_of
 from shrinkcli.jobs.problem import Inputs, Problem, Treatment
 from shrinkcli.log import Log, listing
 from shrinkcli.preparation.prepare import Prepared, prepare
-from shrinkcli.preparation.sample_check import check_samples
+from shrinkcli.preparation.sample_check import check_samples, has_heavy_tails
 from shrinkcli.settings import Preparation
 from shrinkcli.tables import Bools, Experiment, Floats, chunks
 
@@ -71,9 +71,10 @@ def _of_one_model(
         summary, scheme = answer(design)
         if kept is not None:
             summary, scheme = summary.among(kept), partial(_among, scheme, kept)
-        decisive = np.isin(first.samples, design.decisive_samples()) & findings.heavy_tails
-        if decisive.any() and (moves := relabelling_for(design, 2)) and moves.exact:
-            decisive[:] = False
+        decisive = np.isin(first.samples, design.decisive_samples())
+        if decisive.any():
+            exact = (moves := relabelling_for(design, 2)) and moves.exact
+            decisive &= not exact and has_heavy_tails(prepared.values, first)
         yield Problem(
             design.label,
             design.description,

@@ -88,10 +88,8 @@ def _unpacked(columns: Columns, entry: dict[str, Any], analysis: dict[str, Any])
 
     extension = maxima = overview = None
     if "extension" in entry:
-        model, rotation, trust, resolution = entry["extension"]
-        extension = Extension(
-            sides(MODEL_TAIL), np.array(model), np.array(rotation), trust, resolution
-        )
+        model, rotation, *numbers = entry["extension"]
+        extension = Extension(sides(MODEL_TAIL), np.array(model), np.array(rotation), *numbers)
     if "maxima" in entry:
         maxima = Maxima(np.array(columns.pop(MAXIMA)), *entry["maxima"])
     if stored := entry.get("overview"):

@@ -13,6 +13,7 @@ from shrinkcli.preparation.sample_weights import estimate_sample_weights
 from shrinkcli.tables import Floats, Matrix
 
 LEAST_GENES, MOST_GENES, CELLS = 100, 4000, 80_000
+TAIL_GENES = 20_000
 LEVEL_SDS = 0.75  # an offset of this many typical standard deviations is worth a warning
 NOISE_RATIO = 3.7  # of a sample's variance to its peers'; a little more is asked with few df
 MANY_DF = 30  # with more, one sample's noise hardly leaks into the others' residuals
@@ -29,7 +30,6 @@ class Findings:
     noisy: dict[int, float] = field(default_factory=dict)  # variance over the typical sample's
     misplaced: list[int] = field(default_factory=list)
     block_dwarfs_mean: bool = False
-    heavy_tails: bool = False
 
 
 def check_samples(values: Matrix, design: Design) -> Findings:
@@ -68,7 +68,6 @@ def check_samples(values: Matrix, design: Design) -> Findings:
         _worst(noise, noise / (NOISE_RATIO * (1 + 1 / df))),
         _misplaced(levelled / scale, effect[:, 0], design, free),
         is_ratio and _block_dwarfs_mean(probe @ nuisance / scale, effect),
-        _has_heavy_tails(residual, free),
     )
 
 
@@ -123,9 +122,16 @@ def _block_dwarfs_mean(block: Floats, effect: Floats) -> bool:
     return excess[0] > max(DWARFING * excess[1], 0.5)
 
 
-def _has_heavy_tails(residual: Floats, free: Floats) -> bool:
+def has_heavy_tails(values: Matrix, design: Design) -> bool:
     """Normal residuals point in any direction alike, whatever the gene's variance."""
-    squares, df = residual**2, free.sum()
+    complete = np.flatnonzero(~np.isnan(values.sum(axis=1)))
+    probe = values[complete[:: complete.size // TAIL_GENES + 1]].astype(np.float64)
+    basis = design.basis()
+    squares, free = (probe - (probe @ basis) @ basis.T) ** 2, 1 - (basis**2).sum(axis=1)
+    squares, df = squares[squares.sum(axis=1) > 1e-20 * row_dot(probe, probe)], free.sum()
+    if len(squares) < LEAST_GENES:
+        return False
+    squares /= squares.max(axis=1, keepdims=True)  # or their squares could overflow
     kurtosis = row_dot(squares, squares) / squares.sum(axis=1) ** 2
     excess = kurtosis.mean() - 3 * (free @ free) / (df * (df + 2))
-    return bool(excess > 2.3 * kurtosis.std() / np.sqrt(kurtosis.size) + 1e-9)
+    return bool(excess > 3 * kurtosis.std() / np.sqrt(kurtosis.size) + 1e-9)

@@ -154,3 +154,17 @@ def test_maxt_says_when_the_design_has_too_few_permutations():
     matrix, sheet, _ = draw(two_groups(3, 3), np.random.default_rng(0), 200)
     with pytest.warns(shrinkcli.ShrinkWarning, match="too few permutations for maxT.*under 0.1"):
         shrinkcli.test(matrix, sheet, group="g", adjust="maxt", **QUICK)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "condition"), [("1 v 5", {"t_df": 4}), ("loop, random arrays", {"missing": 0.2})]
+)
+def test_the_far_tail_holds_where_single_values_can_mislead(name, condition):
+    layout = LAYOUTS[name]
+    genes, level = (400_000, 2e-3) if "t_df" in condition else (60_000, 1e-4)
+    matrix, sheet, _ = draw(layout, np.random.default_rng(0), genes, 0, **condition)
+    p_value = shrinkcli.test(matrix, sheet, **QUICK, **layout.options)["p_value"].dropna()
+    expected = level * len(p_value)
+    assert len(p_value) > 0.7 * genes
+    assert (p_value < level).sum() <= expected + 3 * np.sqrt(expected)

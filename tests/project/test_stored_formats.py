@@ -1,8 +1,8 @@
 """Files that a release wrote must open, whole, in every later one. Never regenerate them.
 
 They come from `test matrix.tsv --samples samples.tsv --group group --contrast b a --contrast c a
---covariate dose --method smyth --permutations 200`, whole and as two shards. The shards of version 2 have
-`--permutations 600 --adjust maxt --min-effect 0.1` in place of the last two flags.
+--covariate dose --method smyth --permutations 200`, whole and as two shards. The shards of
+version 2 have `--permutations 600 --adjust maxt --min-effect 0.1` in place of the last two flags.
 """
 
 import json
