@@ -107,7 +107,7 @@ def everyday():
     for label, (own, peer) in jobs.items():
         once([*own, "--record", "run.json"])
         method = json.loads(Path("run.json").read_text())["analyses"][0]["method"]["resolved"]
-        found = race({"all": own, "one": [*own, "--threads=1"], "peer": peer}, 9)
+        found = race({"all": own, "one": [*own, "--threads=1"], "peer": peer}, 15)
         (both, peak), (one, _), (base, base_peak) = found.values()
         figures = f"{base:.2f}", f"{both / base:.2f}", f"{one / base:.2f}"
         rows.append([label, f"`{method.partition(':')[0]}`", *figures, f"{peak / base_peak:.1f}"])
@@ -164,7 +164,7 @@ def designs():
     }
     for method in ("f1", "f-ebv", "npmle", "mixture"):
         commands[f"`--method {method}`"] = ours("all.tsv", "--method", method)
-    publish_ratios("designs", race(commands, 3), "two groups")
+    publish_ratios("designs", race(commands, 5), "two groups")
 
 
 def scaling():

@@ -26,7 +26,7 @@ def _shard(
 
 
 @click.command(
-    "test", cls=options.Command, short_help="Estimates, F-like statistics, p-values and BH calls."
+    "test", cls=options.Command, short_help="Estimates, F-like statistics, p-values and calls."
 )
 @click.argument("data", metavar="INPUT", type=options.FILE)
 @output_options.output

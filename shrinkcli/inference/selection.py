@@ -36,7 +36,9 @@ class Selection:
     phase: Ints
     stride: int
     # Slabs in single precision, kept between blocks where the matrix is small.
-    _scaled: dict[int, NDArray[np.float32]] = field(default_factory=dict, compare=False)
+    _scaled: dict[tuple[int, bytes], NDArray[np.float32]] = field(
+        default_factory=dict, compare=False
+    )
 
     def sample(self, genes: slice, first: int, resamples: int) -> tuple[Ints, Ints]:
         """Pairs of a gene and a resample, each counted from the start of its range."""
@@ -68,14 +70,17 @@ def screen(
     is far below its sampling error. The tail is computed again in double precision.
     """
     exact = np.ascontiguousarray(np.moveaxis(directions, 2, 0))
-    rough = np.ascontiguousarray(np.swapaxes(exact, 1, 2), dtype=np.float32)
+    # A contrast between two of many groups leaves the other groups' samples out of the product.
+    moving = np.flatnonzero((np.abs(exact) > 1e-13).any(axis=(0, 1)))
+    rough = np.ascontiguousarray(np.swapaxes(exact, 1, 2)[:, moving], dtype=np.float32)
     for slab in chunks(rows.size, 1, SLAB_GENES):
         values, cut = residuals.of_rows(rows[slab]), selection.cut[slab]
-        scaled = selection._scaled.get(slab.start)
+        scaled = selection._scaled.get(key := (slab.start, moving.tobytes()))
         if scaled is None:
             scaled = residuals.in_single_precision(values, cut**-0.5)
+            scaled = scaled if moving.size == scaled.shape[1] else scaled.take(moving, axis=1)
             if residuals.copied:
-                selection._scaled[slab.start] = scaled
+                selection._scaled[key] = scaled
         gene, resample = selection.sample(slab, first, len(directions))
         tail, share = _sorted_out(scaled, rough, gene * len(directions) + resample)
         tail_gene, tail_resample = np.divmod(tail, len(directions))
