@@ -174,4 +174,6 @@ def _mistyped(name: str, other: str) -> bool:
     first, second = (re.sub(r"[\W_]", "", text).casefold() for text in (name, other))
     if name.casefold() == other.casefold():  # the sheet has warned of this already
         return False
+    if re.sub("un|non", "", first) == re.sub("un|non", "", second) and first != second:
+        return False  # treated and untreated
     return first == second or SequenceMatcher(None, first, second).ratio() >= 0.8

@@ -130,6 +130,8 @@ def test_doubtful_questions_get_a_word(data):
     assert "--contrast ko wt" in warnings_of(shrinkcli.summarize(matrix, sheet, group="strain"))
     asked = shrinkcli.summarize(matrix, sheet, group="strain", contrast=("wt", "ko"))
     assert "control" not in warnings_of(asked)
+    opposite = sheet.assign(care=["treated"] + ["untreated"] * 11)
+    assert "nearly" not in warnings_of(shrinkcli.summarize(matrix, opposite, group="care"))
     sheet.loc["S0", "diet"] = "fat."
     assert "nearly matches 'fat'" in warnings_of(shrinkcli.summarize(matrix, sheet, group="diet"))
     with pytest.raises(shrinkcli.DataError, match="confounded with 'copy'"):
