@@ -29,7 +29,7 @@ def matrix_problems(inputs: Inputs, log: Log, resample: bool) -> Iterator[Proble
     """One at a time, to keep one set of residuals in memory."""
     experiment, designs = read_designs(inputs, log)
     if inputs.preparation.counts:
-        _check_counts(experiment)
+        _check_counts(experiment, log)
     models: list[list[Design]] = []
     for design in designs:
         if not (models and design.same_model(models[-1][0])):
@@ -124,7 +124,7 @@ def _given_weights(experiment: Experiment, settings: Preparation, log: Log) -> F
     return np.asarray(weights / np.exp(np.log(weights).mean()))
 
 
-def _check_counts(experiment: Experiment) -> None:
+def _check_counts(experiment: Experiment, log: Log) -> None:
     values = experiment.values
     if np.fmin.reduce(values, axis=None) < 0:
         gene, sample = np.argwhere(values < 0)[0]
@@ -138,4 +138,11 @@ def _check_counts(experiment: Experiment) -> None:
         raise DataError(
             f"{experiment.name} looks logged: it has fractions, and no value above {largest:.3g}. "
             "Give the raw counts, or drop --counts."
+        )
+    if largest < 1000 and 0 < np.count_nonzero(values % 1 > 0) < np.count_nonzero(values > 0) / 2:
+        gene, sample = np.argwhere(values % 1 > 0)[0]
+        log.warn(
+            f"{experiment.name}: no count reaches 1,000, and some have a point, such as "
+            f"{values[gene, sample]:.3f} for gene {experiment.genes[gene]!r}. It is read as a "
+            "decimal point. If it marks thousands, save the counts without it."
         )

@@ -104,3 +104,12 @@ def test_what_is_refused(counts, change, options, message):
         shrinkcli.test(
             change(matrix), sheet.assign(mouse=list("11223344")), group="g", counts=True, **options
         )
+
+
+def test_points_that_may_mark_thousands_get_a_warning(counts):
+    matrix, sheet, _ = counts(genes=300)
+    with pytest.warns(shrinkcli.ShrinkWarning, match="If it marks thousands"):
+        shrinkcli.summarize(matrix.mask(matrix > 999, matrix / 1000), sheet, group="g", counts=True)
+    for sound in (matrix, matrix * 0.7):
+        record = shrinkcli.summarize(sound, sheet, group="g", counts=True).attrs["record"]
+        assert record["warnings"] == []
