@@ -10,7 +10,7 @@ import numpy as np
 
 from shrinkcli.estimators import registry
 from shrinkcli.estimators.shrinkage import shrink_table
-from shrinkcli.meta_analysis.combining import pool
+from shrinkcli.meta_analysis.combining import combine
 from shrinkcli.simulation.heterogeneity import SimulatedStudies, draw_studies, performance
 
 GENES = 20_000
@@ -65,7 +65,7 @@ def by_true_tau2() -> Iterator[Row]:
         data = draw(studies, 1, 10, "varied")
         unchanged = data.true_mean == 0
         order = np.argsort((data.true_tau2 / data.variance.mean(axis=1))[unchanged])
-        rejected = pool(data.effect, data.variance, BAYES).p_value[unchanged][order] < 0.05
+        rejected = combine(data.effect, data.variance, BAYES).p_value[unchanged][order] < 0.05
         yield studies, *(percent(fifth.mean()) for fifth in np.array_split(rejected, 5))
 
 

@@ -19,6 +19,7 @@ Matrix: TypeAlias = NDArray[np.floating[Any]]  # in single or double precision
 
 CHUNK_CELLS = 250_000  # of a matrix at a time, which bounds the temporary arrays
 LARGEST_VALUE = 1e150  # whose square still fits in a float
+LARGEST_LOG = 50.0  # larger values are not on a log scale: no instrument reports 2^50
 
 # A numeric array (NaN is missing), or text (None is missing).
 Column: TypeAlias = NDArray[Any] | list[str] | list[str | None]

@@ -6,8 +6,10 @@ import math
 import os
 import threading
 from collections.abc import Callable, Sequence
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from typing import TYPE_CHECKING
+
+from shrinkcli.parallel import started
 
 if TYPE_CHECKING:
     from shrinkcli.inference.counting import Kernel
@@ -46,8 +48,6 @@ def count_on_threads(
     """Add the blocks' counts to `total`. This thread works too, and so hears an interrupt."""
     waiting = iter(blocks)
     lock, stop = threading.Lock(), threading.Event()
-    failures: list[BaseException] = []
-
     finished = 0
 
     def work(report: Callable[[int], object] | None = None) -> None:
@@ -67,19 +67,14 @@ def count_on_threads(
     def assist() -> None:
         try:
             work()
-        except BaseException as error:
-            failures.append(error)
+        except BaseException:
             stop.set()
+            raise
 
-    others = [threading.Thread(target=assist) for _ in range(min(threads, len(blocks)) - 1)]
-    try:
-        for thread in others:
-            thread.start()
-        work(progress)
-    finally:
-        stop.set()
-        for thread in others:
-            if thread.is_alive():
-                thread.join()
-    if failures:
-        raise failures[0]
+    with ExitStack() as ending:  # waits for the other threads, and passes on their errors
+        try:
+            for _ in range(min(threads, len(blocks)) - 1):
+                ending.callback(started(assist))
+            work(progress)
+        finally:
+            stop.set()

@@ -10,12 +10,11 @@ from numpy.typing import NDArray
 from shrinkcli.errors import DataError
 from shrinkcli.log import Log, counted
 from shrinkcli.settings import Reading
-from shrinkcli.tables import Floats
+from shrinkcli.tables import LARGEST_LOG, Floats
 
 Values: TypeAlias = NDArray[np.floating[Any]]  # genes × samples, in Fortran order
 
 PROBED_CELLS = 50_000
-LARGEST_LOG = 50.0  # no instrument reports 2^50
 LARGEST_TYPICAL_COUNT = 1e5  # whole numbers that are mostly larger are intensities
 
 

@@ -134,13 +134,16 @@ def _check_counts(experiment: Experiment, log: Log) -> None:
             "are logged, drop --counts."
         )
     largest = float(np.fmax.reduce(values, axis=None))
-    if largest < 2 * MOST_LOG_CPM and (values % 1 > 0).any():
+    if largest >= 1000:
+        return
+    fractional = values % 1 > 0
+    if largest < 2 * MOST_LOG_CPM and fractional.any():
         raise DataError(
             f"{experiment.name} looks logged: it has fractions, and no value above {largest:.3g}. "
             "Give the raw counts, or drop --counts."
         )
-    if largest < 1000 and 0 < np.count_nonzero(values % 1 > 0) < np.count_nonzero(values > 0) / 2:
-        gene, sample = np.argwhere(values % 1 > 0)[0]
+    if 0 < np.count_nonzero(fractional) < np.count_nonzero(values > 0) / 2:
+        gene, sample = np.argwhere(fractional)[0]
         log.warn(
             f"{experiment.name}: no count reaches 1,000, and some have a point, such as "
             f"{values[gene, sample]:.3f} for gene {experiment.genes[gene]!r}. It is read as a "

@@ -14,8 +14,7 @@ from shrinkcli.jobs.sections import FILTERED, Section
 from shrinkcli.jobs.shrinking import Estimates
 from shrinkcli.log import Log, counted, listing
 from shrinkcli.settings import Analysis
-
-FAMILY_WISE = {"holm": "Holm", "maxt": "maxT"}
+from shrinkcli.settings.analysis import FAMILY_WISE
 
 
 def of_notes(section: Section, log: Log) -> None:

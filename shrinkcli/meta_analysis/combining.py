@@ -92,9 +92,6 @@ def combine(
     return Combined(count, *numbers, *remarks, caveat, prior)
 
 
-pool = combine  # until simulation/ and benchmarks/ import the new name
-
-
 def _out_of_range(effect: Floats, variance: Floats) -> Bools:
     smallest, largest = np.fmin.reduce(variance, axis=1), np.fmax.reduce(variance, axis=1)
     farthest = np.fmax.reduce(np.where(np.isnan(variance), np.nan, np.abs(effect)), axis=1)

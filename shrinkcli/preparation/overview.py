@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from shrinkcli.tables import CHUNK_CELLS, Bools, Experiment, Floats, SampleOverview
+from shrinkcli.tables import CHUNK_CELLS, Bools, Experiment, Floats, SampleOverview, chunks
 
 SHARES = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
 GENES, COMPONENTS = 500, 4
@@ -35,8 +35,8 @@ def all_samples(experiments: Sequence[Experiment]) -> Experiment:
 def overview(experiment: Experiment) -> SampleOverview:
     """A sample with no values is NaN throughout. There are no components if nothing varies."""
     values = experiment.values
-    step = max(CHUNK_CELLS // len(values), 1)
-    quantiles = [_quantiles(values[:, at : at + step]) for at in range(0, values.shape[1], step)]
+    columns = chunks(values.shape[1], len(values), CHUNK_CELLS)
+    quantiles = [_quantiles(values[:, some]) for some in columns]
     return SampleOverview(
         experiment.samples, experiment.sheet, np.concatenate(quantiles), *_components(values)
     )
@@ -55,8 +55,7 @@ def _quantiles(columns: Any) -> Floats:
 def _components(values: Any) -> tuple[Floats, Floats]:
     """The scores and shares of variance, from the most variable genes, centred and not scaled."""
     samples = values.shape[1]
-    step = max(CHUNK_CELLS // samples, 1)
-    parts = [_spread(values[start : start + step]) for start in range(0, len(values), step)]
+    parts = [_spread(values[rows]) for rows in chunks(len(values), samples, CHUNK_CELLS)]
     spread, present = (np.concatenate(part) for part in zip(*parts, strict=True))
     eligible = np.flatnonzero((spread > 0) & (present >= LEAST_SHARE_PRESENT * present.max()))
     if not eligible.size:

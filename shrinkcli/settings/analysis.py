@@ -8,6 +8,8 @@ from shrinkcli.errors import UsageError
 from shrinkcli.frozen import frozen
 from shrinkcli.settings.option import check_choices, option
 
+FAMILY_WISE = {"holm": "Holm", "maxt": "maxT"}  # the adjustments that bound any false call
+
 _method = partial(option, scope="shrinkage", heading="Method")
 _null = partial(option, scope="test", heading="Null")
 

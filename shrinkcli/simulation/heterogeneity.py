@@ -15,7 +15,7 @@ import numpy as np
 from shrinkcli.estimators.method import Choice
 from shrinkcli.frozen import frozen
 from shrinkcli.inference.multiplicity import benjamini_hochberg
-from shrinkcli.meta_analysis.combining import pool
+from shrinkcli.meta_analysis.combining import combine
 from shrinkcli.meta_analysis.heterogeneity.problem import Problem
 from shrinkcli.meta_analysis.heterogeneity.rules import apply_rule
 from shrinkcli.tables import Columns, Floats
@@ -141,7 +141,7 @@ def performance(
     rule: Choice, data: SimulatedStudies, level: float = 0.95, hartung_knapp: bool = False
 ) -> Performance:
     """How `meta` does with this rule. `ml` with `hartung_knapp` is the usual test."""
-    pooled = pool(data.effect, data.variance, rule, level, hartung_knapp)
+    pooled = combine(data.effect, data.variance, rule, level, hartung_knapp)
     changed = data.true_mean != 0
     rejected = pooled.p_value < 1 - level
     covered = (pooled.lower <= data.true_mean) & (data.true_mean <= pooled.upper)

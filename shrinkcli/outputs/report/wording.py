@@ -8,10 +8,10 @@ from typing import Any
 
 from shrinkcli.outputs.report.contrasts import Contrast
 from shrinkcli.outputs.report.text import exact, shown
+from shrinkcli.settings.analysis import FAMILY_WISE
+from shrinkcli.tables import LARGEST_LOG
 
 AVERAGE = "Average expression"
-LARGEST_LOG = 50  # a matrix with larger values is not on a log scale
-FAMILY_WISE = ("holm", "maxt")
 
 
 def error_rate(options: Mapping[str, Any], in_full: bool = False) -> str:
