@@ -20,6 +20,8 @@ def take_over() -> None:
     owned = True
     # Our own threads each use one BLAS thread; starting a BLAS pool would only cost time.
     os.environ.update(dict.fromkeys(BLAS_THREAD_VARIABLES, "1"))
+    # Arrow's own allocator would fault in fresh memory, and keep from NumPy what it frees.
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     # Imports make many objects and no garbage, and collecting among them is a tenth of a run.
     gc.set_threshold(200_000)
     atexit.register(_skip_teardown)  # the first, so it runs after all others

@@ -22,7 +22,7 @@ LARGEST_VALUE = 1e150  # whose square still fits in a float
 LARGEST_LOG = 50.0  # larger values are not on a log scale: no instrument reports 2^50
 
 # A numeric array (NaN is missing), or text (None is missing).
-Column: TypeAlias = NDArray[Any] | list[str] | list[str | None]
+Column: TypeAlias = NDArray[Any] | Sequence[str | None]
 Columns: TypeAlias = dict[str, Column]
 
 
@@ -31,7 +31,7 @@ class Experiment:
     """A log-scale matrix with its sample sheet, both in the matrix's order of samples."""
 
     name: str
-    genes: list[str]
+    genes: Sequence[str]
     samples: list[str]
     values: NDArray[np.floating[Any]]  # genes × samples; NaN is missing; never infinite
     sheet_name: str
@@ -65,7 +65,7 @@ class GeneTable:
     """One row per gene (and contrast or study). NaN is missing; absent columns are None."""
 
     name: str
-    genes: list[str] | None
+    genes: Sequence[str] | None
     mean: Floats | None
     variance: Floats  # of `mean`, or the error mean square beside `mean_square`
     df: Floats | None
@@ -107,7 +107,13 @@ def take(column: Column, rows: NDArray[np.integer[Any]]) -> Column:
     """The given rows of a column of either kind."""
     if isinstance(column, np.ndarray):
         return np.asarray(column[rows])
-    return [column[row] for row in rows.tolist()]
+    cells = column if isinstance(column, list) else list(column)
+    return [cells[row] for row in rows.tolist()]
+
+
+def with_lists(columns: Columns) -> Columns:
+    """For code that visits single cells of text."""
+    return {name: c if isinstance(c, np.ndarray) else list(c) for name, c in columns.items()}
 
 
 def stack(parts: Sequence[Columns]) -> Columns:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any
@@ -69,4 +68,6 @@ def _render(name: str, result: Result, options: Mapping[str, Any]) -> str:
         from shrinkcli.outputs.report.multiqc import render_multiqc
 
         return render_multiqc(result)
+    import json
+
     return json.dumps(result.record, indent=2, allow_nan=False) + "\n"

@@ -10,6 +10,7 @@ from shrinkcli.design.model import Design, Summary
 from shrinkcli.design.residuals import Residuals, WeightedGenes
 from shrinkcli.design.weighted import WeightedBasis, row_dot
 from shrinkcli.frozen import frozen
+from shrinkcli.order_statistics import median
 from shrinkcli.tables import CHUNK_CELLS, Bools, Floats, Ints, Matrix, chunks
 
 COPIED_CELLS = 20_000_000  # larger matrices are used in place, not copied as residuals
@@ -153,7 +154,7 @@ def fit_linear(
 
 def fill_with_median(values: Floats) -> Floats:
     missing = np.isnan(values)
-    return np.where(missing, 1.0 if missing.all() else np.median(values[~missing]), values)
+    return np.where(missing, 1.0 if missing.all() else median(values[~missing]), values)
 
 
 def _fit_weighted(

@@ -17,6 +17,7 @@ from shrinkcli.design.residuals import Residuals
 from shrinkcli.design.several_factors import Factors, SeveralFactors
 from shrinkcli.design.weighted import WeightedBasis, row_dot
 from shrinkcli.frozen import frozen
+from shrinkcli.order_statistics import median
 from shrinkcli.tables import Floats, Matrix, chunks
 
 # Kenward & Roger's is a first-order correction, and explodes when gaps leave λ barely identified.
@@ -111,12 +112,12 @@ def fit_mixed(values: Matrix, design: Design) -> tuple[Summary, Subjects | None]
 
 def _for_testing(summary: Summary, widening: Floats, unevenness: Floats) -> Summary:
     """Correct the variances and Satterthwaite's df, keeping the textbook's pair for the output."""
-    typical = np.median(summary.df[summary.df > 0]) if summary.df.any() else 0
+    typical = median(summary.df[summary.df > 0]) if summary.df.any() else 0
     # With so few, a variance is far less noisy than its df say, and would mislead the prior's fit.
     df = np.where(summary.df < min(FEW_DF, typical / 2), 0, summary.df)
     # An F-test's contrasts share one scale. If gaps put some between levels, an error variance
     # that is near zero by chance inflates the others.
-    df[(unevenness > MOST_UNEVENNESS * np.median(unevenness)) & (df < RELIABLE_DF)] = 0
+    df[(unevenness > MOST_UNEVENNESS * median(unevenness)) & (df < RELIABLE_DF)] = 0
     # A gene has the most df just when its subjects happen to look alike, which is when its
     # statistic is largest. So none is credited with more than the typical gene.
     capped, widened = np.minimum(df, typical), summary.variance * widening

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import field, replace
+from functools import cached_property
 
 import numpy as np
 
 from shrinkcli.frozen import frozen
+from shrinkcli.order_statistics import median
 from shrinkcli.tables import Bools, Floats, Ints
 
 RANK_TOLERANCE = 1e-7  # a column of unit length with less than this left adds nothing new
@@ -36,6 +38,10 @@ class Design:
 
     def directions(self) -> tuple[Floats, Floats]:
         """Orthonormal bases of the nuisance, and of what the tested columns add to it."""
+        return self._directions
+
+    @cached_property
+    def _directions(self) -> tuple[Floats, Floats]:
         nuisance = orthonormal(self.nuisance)
         return nuisance, orthonormal(self.tested, beyond=nuisance)
 
@@ -93,7 +99,7 @@ class Summary:
             df_effect=spread(self.df_effect, self.df_effect[0]),
             variance=spread(self.variance),
             df=spread(self.df, 0),
-            factor=spread(self.factor, float(np.median(self.factor))),
+            factor=spread(self.factor, median(self.factor)),
             average=None if self.average is None else spread(self.average),
             textbook=self.textbook and (spread(self.textbook[0]), spread(self.textbook[1], 0)),
         )

@@ -13,6 +13,7 @@ from shrinkcli.estimators.mean.base import Effects, MeanFit
 from shrinkcli.estimators.method import Choice
 from shrinkcli.estimators.shrinkage import GeneVariances, Shrinkage, shrink
 from shrinkcli.frozen import frozen
+from shrinkcli.order_statistics import median
 from shrinkcli.tables import Floats
 
 LEAST_GENES_FOR_AUTO = 200  # with fewer the fitted prior is too noisy for intervals to hold
@@ -54,7 +55,7 @@ def shrink_means(
             f"Mean method {choice.method.name!r} needs at least {choice.method.least_genes} genes "
             f"with a mean and a positive variance, not {count}. Use --mean-method none."
         )
-    unit = float(np.sqrt(np.median((genes.variance * factor)[rows])))
+    unit = float(np.sqrt(median((genes.variance * factor)[rows])))
     to_units = factor[rows] / unit**2
 
     def in_units(found: tuple[Floats, Floats] | None) -> tuple[Floats, Floats]:

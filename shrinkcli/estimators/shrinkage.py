@@ -14,6 +14,7 @@ from shrinkcli.estimators.variance.auto import Purpose, resolve
 from shrinkcli.estimators.variance.base import Degrees, Fit, Variances
 from shrinkcli.estimators.variance.plain import Unshrunk
 from shrinkcli.frozen import frozen
+from shrinkcli.order_statistics import median
 from shrinkcli.tables import Bools, Floats, PriorCurve
 
 NO_DF = 1e-10  # stands for 0 df, at which the posterior is the prior
@@ -126,7 +127,7 @@ class Shrinkage:
 
     def prior_curve(self, factor: float) -> PriorCurve | None:
         curve = self.fit.prior_curve()
-        level = factor * float(np.median(self.parts[0].curve))
+        level = factor * median(self.parts[0].curve)
         return curve and PriorCurve(curve.variance * level, curve.mass)
 
 
@@ -169,7 +170,7 @@ def shrink(
         variance = genes.variance
     elif rest.any():
         count, typical = int(rest.sum()), float(np.exp(np.log(relative).mean()))
-        level = typical * float(np.median(parts[0].curve))
+        level = typical * median(parts[0].curve)
         stand_ins = Variances.of(np.full(count, level), Degrees.of(np.full(count, NO_DF)))
         others = part(genes, rest, stand_ins)
         suggested = fit.shrink(others.data)[0] if fit.has_prior else typical

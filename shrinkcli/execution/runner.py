@@ -59,7 +59,8 @@ class Runner:
         blocks = range(self._shard[0] - 1, kernel.blocks, self._shard[1])
         if len(blocks) >= self._threads:
             self._beside()
-        pyarrow.default_memory_pool().release_unused()  # what reading the input left behind
+        if kernel.size > MOST_GENES_BESIDE:
+            pyarrow.default_memory_pool().release_unused()  # what earlier stages left behind
         total = np.zeros(kernel.size, dtype=np.int64)
         with _progress(len(blocks), self._progress) as progress:
             self._count(kernel, blocks, total, progress=progress)

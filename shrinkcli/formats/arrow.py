@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from shrinkcli.formats import compute
 from shrinkcli.formats.compute import Cells
+from shrinkcli.formats.texts import Texts
 from shrinkcli.tables import Bools, Column, Columns
 
 
@@ -34,7 +35,14 @@ def to_cells(column: Column) -> Cells:
     return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), [valid, data])
 
 
+def coded(words: Sequence[str], codes: NDArray[np.integer[Any]]) -> Texts:
+    """The word of each code."""
+    return Texts(compute.call("take", text_cells(words), to_cells(codes)))
+
+
 def text_cells(texts: Sequence[str | None]) -> Cells:
+    if isinstance(texts, Texts):
+        return texts.cells
     valid = None
     present: Sequence[Any] = texts
     if None in texts:
@@ -51,6 +59,12 @@ def text_cells(texts: Sequence[str | None]) -> Cells:
     np.cumsum(np.fromiter(map(len, present), np.int64, len(texts)), out=offsets[1:])
     buffers = [valid, pa.py_buffer(offsets), pa.py_buffer(data)]
     return pa.Array.from_buffers(pa.large_string() if large else pa.string(), len(texts), buffers)
+
+
+def may_hold(cells: Cells, marks: str) -> bool:
+    """False if no cell of the text has any of these characters. Far quicker than a pattern."""
+    data = [bytes(chunk.buffers()[2] or b"") for chunk in _chunks(cells)]
+    return any(mark.encode() in part for part in data for mark in marks)
 
 
 def text_scalar(text: str | None) -> Any:

@@ -10,6 +10,8 @@ try:
 except ImportError:
     import pyarrow.compute as _compute
 
+ASCII_SPACES = "".join(filter(str.isspace, map(chr, range(128))))
+
 Cells: TypeAlias = Any  # a pyarrow Array or ChunkedArray; pyarrow ships no types
 
 
@@ -48,6 +50,8 @@ def index_in(cells: Cells, choices: Cells) -> Cells:
 
 
 def trim(cells: Cells) -> Cells:
+    if call("all", call("string_is_ascii", cells)).as_py():  # spares building Unicode's tables
+        return _compute.call_function("ascii_trim", [cells], _compute.TrimOptions(ASCII_SPACES))
     return call("utf8_trim_whitespace", cells)
 
 

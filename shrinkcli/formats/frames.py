@@ -12,11 +12,11 @@ from shrinkcli.formats import compute, limits
 from shrinkcli.formats.arrow import text_cells
 from shrinkcli.formats.compute import Cells
 from shrinkcli.formats.grid import Grid
-from shrinkcli.tables import Columns
+from shrinkcli.tables import Columns, with_lists
 
 
 def to_frame(columns: Columns) -> pd.DataFrame:
-    return pd.DataFrame(columns)
+    return pd.DataFrame(with_lists(columns))
 
 
 def read_frame(name: str, frame: object) -> Grid:

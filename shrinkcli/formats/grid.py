@@ -13,8 +13,17 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from shrinkcli.formats import compute, text_guard
-from shrinkcli.formats.arrow import as_text, from_cells, is_numeric, text_cells, to_cells, to_mask
+from shrinkcli.formats.arrow import (
+    as_text,
+    from_cells,
+    is_numeric,
+    text_cells,
+    text_scalar,
+    to_cells,
+    to_mask,
+)
 from shrinkcli.formats.compute import Cells
+from shrinkcli.formats.texts import Texts
 from shrinkcli.frozen import frozen
 from shrinkcli.tables import Bools, Column, Ints
 
@@ -101,10 +110,11 @@ class Grid:
         return text_guard.unguard(cells) if self.guarded else cells
 
     def text(self, column: int) -> list[str]:
-        """A column of names, in which nothing is missing."""
-        cells = self.text_cells(column)
-        texts: list[str] = cells.to_pylist()
-        return ["NA" if text is None else text for text in texts] if cells.null_count else texts
+        return list(self.names(column))
+
+    def names(self, column: int) -> Texts:
+        """A column of text in which nothing is missing."""
+        return Texts(compute.call("coalesce", self.text_cells(column), text_scalar("NA")))
 
     def column(self, column: int) -> Column:
         """As it is to be written again."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from shrinkcli.formats import compute
+from shrinkcli.formats.arrow import may_hold
 from shrinkcli.formats.compute import Cells
 
 # Text that already starts with ' gets another, so that undoing is exact.
@@ -28,6 +29,8 @@ def unguard(cells: Cells) -> Cells:
 
 
 def _risky(cells: Cells, pattern: str) -> Cells | None:
+    if not may_hold(cells, "-=+@"):
+        return None
     found = compute.matches(cells, pattern)
     if not compute.count(found):
         return None

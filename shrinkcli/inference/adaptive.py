@@ -11,6 +11,7 @@ from shrinkcli.inference.counting import Thresholds
 from shrinkcli.inference.schemes import Scheme
 from shrinkcli.inference.score import Score
 from shrinkcli.inference.selection import Selected, Selection
+from shrinkcli.order_statistics import median
 from shrinkcli.tables import Floats, Ints
 
 CLOSED_FORM_POOL = 2**52  # the size of the pool that the closed form's shares are counted in
@@ -46,7 +47,7 @@ class BatchScreen:
         for scores, weight, resamples in parts:
             at = np.flatnonzero(scores >= self.score)
             beyond += np.bincount(resamples[at], weight[at], stop)
-        usual = max(np.median(beyond[start:]), self.expected)
+        usual = max(median(beyond[start:]), self.expected)
         limit = MOST_EXCESS * usual + 3 * np.sqrt(usual * self.gene_weight)
         excess = 1 - (limit / np.maximum(beyond, limit)) ** 4
         for scores, weight, resamples in parts:

@@ -51,7 +51,8 @@ class Thresholds:
         width = (highest - lowest) // min(BUCKETS_PER_THRESHOLD * bits.size, MOST_BUCKETS)
         shift = max(width.bit_length(), 1)  # so that subtracting from a negative cannot overflow
         bucket = np.clip(bits >> shift, lowest >> shift, highest >> shift) - (lowest >> shift)
-        below = np.r_[0, np.cumsum(np.bincount(bucket))][:-1].astype(np.min_scalar_type(bits.size))
+        counts = np.arange(bits.size, dtype=np.min_scalar_type(bits.size))
+        below = np.repeat(counts, np.diff(bucket, prepend=-1))
         return cls(np.r_[increasing, np.nan], shift, lowest >> shift, below)
 
     @property

@@ -7,6 +7,7 @@ import numpy as np
 from shrinkcli.inference.unchanged import unchanged_share
 from shrinkcli.tables import Floats, Ints
 
+CALLS = ("none", "up", "down", "changed")
 SMALLEST_P = float(np.finfo(np.float64).tiny)  # tails underflow, but a p-value is never 0
 
 
@@ -61,8 +62,7 @@ def p_values(tails: Floats, statistic: Floats) -> Floats:
     return np.where(np.isnan(statistic), np.nan, np.clip(p_value, SMALLEST_P, 1))
 
 
-def calls(p_adjusted: Floats, mean: Floats | None, fdr: float) -> list[str]:
-    """`up`, `down` or `none`; `changed` for a test on several df, which has no direction."""
+def calls(p_adjusted: Floats, mean: Floats | None, fdr: float) -> Ints:
+    """Places in CALLS. A test on several df has no direction."""
     direction = 3 if mean is None else np.where(mean > 0, 1, 2)
-    words = ("none", "up", "down", "changed")
-    return [words[code] for code in np.where(p_adjusted <= fdr, direction, 0).tolist()]
+    return np.where(p_adjusted <= fdr, direction, 0)

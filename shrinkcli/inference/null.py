@@ -72,7 +72,7 @@ def plan_null(
         tail = np.exp(ladder.at(ranking.thresholds.values, rotated))
         kernel, depth = KnownCounts((tail * CLOSED_FORM_POOL).astype(np.int64)), CLOSED_FORM_DEPTH
     else:
-        screen = None
+        screen, counted = None, scheme.without_mirrors()
         if scheme.exhaustive:
             trust = depth / (depth + HALF_TRUSTED)
             if scheme.rests_on_one_sample:
@@ -80,9 +80,9 @@ def plan_null(
             elif depth <= MOST_SCREENED:
                 screen = BatchScreen.of(ladder.scores, rotated, weight)
         kernel = AdaptiveKernel(
-            scheme,
+            counted,
             observed.score,
-            _selection(table, observed.totals, weight, scheme.count),
+            _selection(table, observed.totals, weight, counted.count),
             settings.seed,
             weight,
             observed.scores,

@@ -13,7 +13,7 @@ from shrinkcli.frozen import frozen
 from shrinkcli.inference.rotation_table import RotationTable
 from shrinkcli.inference.schemes import Totals
 from shrinkcli.inference.score import Ladder, Score
-from shrinkcli.inference.unchanged import pool_weights, unchanged_share
+from shrinkcli.inference.unchanged import Strata, unchanged_share
 from shrinkcli.tables import Floats, Ints
 
 FULL_WEIGHT = 2**16  # weights are integers, so that sums do not depend on their order
@@ -48,9 +48,11 @@ class Observed:
         else:
             p_value = prior.null_tail(data, mean_square / score.curve, df_effect)
 
+        strata = Strata.of(data.values[0, tested])
+
         def weights(p_value: Floats) -> Ints:
             chance = np.zeros(tested.size)
-            chance[tested] = pool_weights(p_value[tested], data.values[0, tested])
+            chance[tested] = strata.weights(p_value[tested])
             return np.ceil(chance * FULL_WEIGHT).astype(np.int64)
 
         table = None

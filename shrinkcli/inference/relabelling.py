@@ -16,6 +16,7 @@ import numpy as np
 
 from shrinkcli.design.model import Design, indicators, orthonormal
 from shrinkcli.frozen import frozen
+from shrinkcli.order_statistics import unique
 from shrinkcli.tables import Floats, Ints
 
 LEAST_SHARE_WITHIN = 0.9  # of the tested directions, that must vary within the strata
@@ -61,6 +62,15 @@ class Relabelling:
             return min(self.count, self.distinct // 2)
         return int(self._first_of_each(self.enumerated).size)
 
+    def without_mirrors(self) -> Relabelling:
+        """One of each pair, if reversing the effect turns every arrangement into another."""
+        if self.enumerated is None:
+            return self
+        first = self._first_of_each(self.enumerated)
+        if 2 * first.size != self.count:
+            return self
+        return replace(self, count=first.size, enumerated=self.enumerated[first])
+
     def _first_of_each(self, arrangements: Ints) -> Ints:
         """Arrangements that only rename the groups, or reverse the effect, are one and the same."""
         probe = np.sin(np.outer([1.7, 2.9], np.arange(1.0, len(self.tested) + 1) ** 2))
@@ -77,7 +87,7 @@ class Relabelling:
             return bool(np.nanmean(np.r_[overlap, 1]) - at_random <= MOST_RESEMBLANCE)
         if self.strata is None:
             return True
-        parts = (self.tested[self.strata == code] for code in np.unique(self.strata))
+        parts = (self.tested[self.strata == code] for code in unique(self.strata))
         expected = sum(((part.T @ part) ** 2).sum() / max(len(part) - 1, 1) for part in parts) / q
         return bool(expected - at_random <= MOST_RESEMBLANCE_EXACT)
 
@@ -89,7 +99,7 @@ class Relabelling:
             # Samples with the same row of the design are interchangeable.
             rows = np.round(self.tested, 9) + 0.0
             labels = np.unique(rows, axis=0, return_inverse=True)[1].ravel()
-            groups = [np.flatnonzero(self.strata == code) for code in np.unique(self.strata)]
+            groups = [np.flatnonzero(self.strata == code) for code in unique(self.strata)]
             distinct = math.prod(_multinomial(np.bincount(labels[group])) for group in groups)
         if distinct > most:
             return replace(self, distinct=distinct, count=most)

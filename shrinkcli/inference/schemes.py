@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -55,6 +56,10 @@ class Scheme(ABC):
     @property
     def rests_on_one_sample(self) -> bool:
         return False
+
+    def without_mirrors(self) -> Scheme:
+        """Less work for the same shares, where every statistic would come twice."""
+        return self
 
     @property
     def dense_block(self) -> int:
@@ -150,6 +155,10 @@ class Permutation(Scheme):
     def rests_on_one_sample(self) -> bool:
         tested = self.relabelling.tested
         return tested.shape[1] == 1 and bool((tested**2).max() > MOST_OF_ONE_SAMPLE)
+
+    def without_mirrors(self) -> Scheme:
+        moves = self.relabelling.without_mirrors()
+        return replace(self, count=moves.count, relabelling=moves)
 
     @property
     def _screens(self) -> bool:

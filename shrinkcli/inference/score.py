@@ -12,6 +12,7 @@ from shrinkcli.estimators.shrinkage import Shrinkage
 from shrinkcli.estimators.variance import inverse_gamma
 from shrinkcli.estimators.variance.base import Degrees, Fit, Variances, log_f_tail
 from shrinkcli.frozen import frozen
+from shrinkcli.order_statistics import median
 from shrinkcli.tables import Floats, Ints
 
 # Values of the moderated F. They are closest where the p-values that decide calls lie.
@@ -71,7 +72,7 @@ class Ladder:
         log_tail = log_f_tail(RUNGS, score.df_effect, prior_df + data.df.median)
         if not score.pivots:
             return cls(RUNGS, log_tail)
-        variance = np.full(RUNGS.size, np.median(data.values))
+        variance = np.full(RUNGS.size, median(data.values))
         df = Degrees.of(np.full(1, data.df.median))
         shrunk = score.fit.shrink(Variances.of(variance[:1], df)).item()
         scores = score.relative(np.minimum(RUNGS, 1e300 / max(shrunk, 1)) * shrunk, variance, df)

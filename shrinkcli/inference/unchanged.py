@@ -7,7 +7,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from shrinkcli.tables import Floats
+from shrinkcli.frozen import frozen
+from shrinkcli.order_statistics import quantile, unique
+from shrinkcli.tables import Floats, Ints
 
 LEAST_RUN = 5  # genes behind the first slope, so that chance extremes keep their weight
 KNOTS = 80
@@ -26,8 +28,8 @@ def chance_unchanged(p_value: Floats) -> Floats:
     below_half = int(np.searchsorted(ordered, 0.5, side="right"))
     if below_half <= LEAST_RUN:
         return np.ones(p_value.size)
-    ranks = np.unique(np.geomspace(LEAST_RUN, below_half, KNOTS).round().astype(np.int64))
-    edges = np.unique(np.r_[ordered[ranks - 1][:-1], 0.5])
+    ranks = unique(np.geomspace(LEAST_RUN, below_half, KNOTS).round().astype(np.int64))
+    edges = unique(np.r_[ordered[ranks - 1][:-1], 0.5])
     counts = np.searchsorted(ordered, edges, side="right")
     gaps = _rising(np.diff(edges, prepend=0), np.diff(counts, prepend=0))
     chance = np.minimum(unchanged_share(p_value) * p_value.size * gaps, 1)
@@ -46,22 +48,34 @@ def _rising(widths: Floats, counts: Floats) -> Floats:
     return np.repeat([width / max(count, 1) for width, count, _ in runs], [run[2] for run in runs])
 
 
-def pool_weights(p_value: Floats, variance: Floats) -> Floats:
-    """Chances of being unchanged, rescaled so that the variances keep their distribution.
+@frozen
+class Strata:
+    """The genes by their variance.
 
     Changes hide in noisy genes, which would otherwise be most of the pool when many genes change.
     The very noisiest make up the null's tail, so the cells are finest among them.
     """
-    genes = p_value.size
-    count = int(np.clip(genes // GENES_PER_STRATUM, 1, MOST_STRATA))
-    stratum = np.searchsorted(np.quantile(variance, np.arange(1, count) / count), variance)
-    chance = np.empty(genes)
-    for index in np.unique(stratum):
-        chance[stratum == index] = chance_unchanged(p_value[stratum == index])
-    noisiest = 0.5 ** np.arange(1, np.log2(max(genes / count / LEAST_CELL, 1))) / count
-    cell = stratum + np.searchsorted(np.quantile(variance, 1 - noisiest), variance)
-    chance += 1e-12  # p-values can underflow
-    in_cell = np.bincount(cell, chance)[cell] / np.bincount(cell)[cell]
-    # A cell in which all genes have changed has nothing to stand in for its unchanged ones.
-    weight = chance / np.maximum(in_cell, chance.mean() / 20)
-    return np.asarray(weight / weight.max())
+
+    members: list[Ints]
+    cell: Ints  # of each gene; the last stratum has several
+
+    @classmethod
+    def of(cls, variance: Floats) -> Strata:
+        genes = variance.size
+        count = int(np.clip(genes // GENES_PER_STRATUM, 1, MOST_STRATA))
+        noisiest = 0.5 ** np.arange(1, np.log2(max(genes / count / LEAST_CELL, 1))) / count
+        edges = quantile(variance, np.r_[np.arange(1, count) / count, 1 - noisiest])
+        cell = np.searchsorted(edges, variance)
+        stratum = np.minimum(cell, count - 1)
+        return cls([np.flatnonzero(stratum == index) for index in range(count)], cell)
+
+    def weights(self, p_value: Floats) -> Floats:
+        """Chances of being unchanged, rescaled so that the variances keep their distribution."""
+        chance = np.empty(p_value.size)
+        for genes in self.members:
+            chance[genes] = chance_unchanged(p_value[genes])
+        chance += 1e-12  # p-values can underflow
+        in_cell = np.bincount(self.cell, chance) / np.maximum(np.bincount(self.cell), 1)
+        # A cell in which all genes have changed has nothing to stand in for its unchanged ones.
+        weight = chance / np.maximum(in_cell, chance.mean() / 20)[self.cell]
+        return np.asarray(weight / weight.max())

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from math import prod
@@ -199,7 +199,7 @@ def _no_variance(grid: Grid, for_meta: bool) -> DataError:
     return _absent(grid, "variance", remedy)
 
 
-def _genes(roles: Roles, for_meta: bool) -> list[str] | None:
+def _genes(roles: Roles, for_meta: bool) -> Sequence[str] | None:
     grid, column = roles.grid, roles.named.get("gene")
     if column is None and for_meta:
         column = _meta_gene_column(roles)

@@ -134,9 +134,9 @@ def holds_whole_numbers(grid: Grid, column: int) -> bool:
     )
 
 
-def read_ids(grid: Grid, column: int | None) -> list[str]:
+def read_ids(grid: Grid, column: int | None) -> Sequence[str]:
     if column is not None:
-        return grid.text(column)
+        return grid.names(column)
     if grid.has_row_numbers:
         return [str(row) for row in range(grid.rows)]
     raise DataError(
@@ -148,13 +148,13 @@ def read_ids(grid: Grid, column: int | None) -> list[str]:
 def warn_about_ids(
     grid: Grid,
     column: int | None,
-    genes: list[str],
+    genes: Sequence[str],
     log: Log,
     within: Sequence[str] | None = None,
     repeats: bool = True,
 ) -> None:
     """`within` is each row's contrast: an ID may appear once in each."""
-    name = grid.name
+    name, genes = grid.name, list(genes)
     keys: Sequence[object] = genes if within is None else list(zip(genes, within, strict=True))
     if repeats and len(set(keys)) < len(keys):
         counts = Counter(keys)

@@ -6,7 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from shrinkcli.inference.multiplicity import ADJUSTMENTS, calls, p_values
+from shrinkcli.formats.arrow import coded
+from shrinkcli.inference.multiplicity import ADJUSTMENTS, CALLS, calls, p_values
 from shrinkcli.jobs.sections import LAST_COLUMN, Section
 from shrinkcli.settings import Analysis
 
@@ -24,7 +25,7 @@ def decided(section: Section, settings: Analysis) -> Section:
         null |= {"pool_size": tally.distinct_scores, "smallest_p_value": tally.resolution}
         if extended is not None:
             source = tested * (1 + (extended[0] & (statistic > 0)))
-            columns[LAST_COLUMN] = [SOURCES[code] for code in source.tolist()]
+            columns[LAST_COLUMN] = coded(SOURCES, source)
             counts["extrapolated"] = int((source == 2).sum())
     if tally is not None and tally.maxima is not None:
         adjusted = np.where(tested, tally.maxima.reaching / tally.maxima.resamples, np.nan)
@@ -36,8 +37,8 @@ def decided(section: Section, settings: Analysis) -> Section:
     called = calls(
         adjusted, np.asarray(columns["mean"]) if "mean" in columns else None, settings.fdr
     )
-    columns |= {"p_adjusted": adjusted, "call": called}
-    counts |= {word: called.count(word) for word in ("up", "down", "changed")}
+    columns |= {"p_adjusted": adjusted, "call": coded(CALLS, called)}
+    counts |= {word: int((called == code).sum()) for code, word in enumerate(CALLS) if code}
     return replace(
         section, columns=columns, entry={**section.entry, "counts": counts, "null": null}
     )

@@ -9,6 +9,7 @@ import numpy as np
 
 from shrinkcli.design.linear import fill_with_median
 from shrinkcli.design.model import Summary
+from shrinkcli.formats.arrow import coded
 from shrinkcli.formats.source import Source
 from shrinkcli.inference import schemes
 from shrinkcli.inference.fitting import with_unequal_variances
@@ -25,7 +26,6 @@ NO_SAMPLES = "a gene table has no samples to permute"
 def table_problems(
     source: Source, reading: Reading, log: Log, is_reference: bool = False
 ) -> Iterator[Problem]:
-
     table = read_gene_table(source, reading, log, is_reference=is_reference)
     assert table.genes is not None
     everyone = np.arange(len(table.genes))
@@ -41,7 +41,7 @@ def table_problems(
             summary, scheme = with_unequal_variances(summary, table.groups[:, :, rows])
         genes, carried = table.genes, table.carried
         if len(groups) > 1:
-            genes = [genes[row] for row in rows.tolist()]
+            genes = coded(genes, rows)
             carried = {name: take(column, rows) for name, column in carried.items()}
         yield Problem(
             label,

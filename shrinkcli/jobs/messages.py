@@ -13,6 +13,7 @@ from shrinkcli.jobs.problem import Problem
 from shrinkcli.jobs.sections import FILTERED, Section
 from shrinkcli.jobs.shrinking import Estimates
 from shrinkcli.log import Log, counted, listing
+from shrinkcli.order_statistics import unique
 from shrinkcli.settings import Analysis
 from shrinkcli.settings.analysis import FAMILY_WISE
 
@@ -76,7 +77,7 @@ def _warn_if_df_are_estimates(problem: Problem, by_model: bool, log: Log) -> Non
             "can then call too many genes; the default null holds its level better."
         )
     elif problem.experiment is None and problem.summary.textbook is None:
-        fractional = np.unique(df[np.abs(df - np.round(df)) > 1e-3])
+        fractional = unique(df[np.abs(df - np.round(df)) > 1e-3])
         if fractional.size > max(df.size / 2, 100) and fractional.min() < 10:
             log.warn(
                 f"{prefix}Nearly every gene has its own fractional df. If they are Welch's, "

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, field
 from typing import TYPE_CHECKING, Any
 
@@ -63,7 +63,7 @@ class Problem:
 
     label: str | None
     description: str
-    genes: list[str]
+    genes: Sequence[str]
     carried: Columns
     rows: Ints  # where the genes go in the output
     summary: Summary

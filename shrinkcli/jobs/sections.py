@@ -9,11 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from shrinkcli.formats.arrow import coded
 from shrinkcli.frozen import frozen
 from shrinkcli.inference.tally import Tally
 from shrinkcli.jobs.problem import FILES, Inputs, Problem
 from shrinkcli.jobs.shrinking import Estimates
 from shrinkcli.log import Log
+from shrinkcli.order_statistics import median
 from shrinkcli.preparation.overview import all_samples, overview
 from shrinkcli.record import make_record
 from shrinkcli.tables import (
@@ -80,7 +82,7 @@ class Section:
         columns = _summary_columns(problem) | columns
         if estimates is not None:
             columns["shrunk_variance"] = estimates.variances.variance * summary.factor
-            prior = estimates.variances.prior_curve(float(np.median(summary.factor)))
+            prior = estimates.variances.prior_curve(median(summary.factor))
             if means := estimates.means:
                 columns |= {
                     "shrunk_mean": means.estimate,
@@ -101,7 +103,7 @@ def _summary_columns(problem: Problem) -> Columns:
     summary, genes = problem.summary, len(problem.genes)
     columns: Columns = {"gene": problem.genes}
     if problem.label is not None:
-        columns["contrast"] = [problem.label] * genes
+        columns["contrast"] = coded([problem.label], np.zeros(genes, np.int8))
     if summary.mean is not None:
         columns["mean"] = summary.mean
     elif not np.isnan(summary.df_effect).all():
@@ -121,7 +123,7 @@ def _summary_columns(problem: Problem) -> Columns:
     return columns
 
 
-def notes(problem: Problem, on_prior: Bools | None = None) -> list[str]:
+def notes(problem: Problem, on_prior: Bools | None = None) -> Sequence[str]:
     """Why each gene is not tested, or is treated specially; else nothing."""
     summary, from_matrix = problem.summary, problem.experiment is not None
     nothing = np.zeros(len(problem.genes), dtype=bool)
@@ -139,8 +141,7 @@ def notes(problem: Problem, on_prior: Bools | None = None) -> list[str]:
         "zero variance": summary.variance == 0,
     }
     codes = np.select(list(reasons.values()), range(1, len(reasons) + 1), 0)
-    texts = ["", *reasons]
-    return [texts[code] for code in codes.tolist()]
+    return coded(["", *reasons], codes)
 
 
 def recorded(inputs: Inputs) -> dict[str, Any]:

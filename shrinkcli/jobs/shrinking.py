@@ -85,7 +85,7 @@ class Methods:
         if (lacking := np.flatnonzero(genes.usable & ~np.isfinite(along))).size:
             raise DataError(
                 f"{need}, and the input has no number for "
-                f"{listing(problem.genes[row] for row in lacking)}. Give it, or drop "
+                f"{listing(problem.genes[row] for row in lacking.tolist())}. Give it, or drop "
                 f"{need.split()[0]}."
             )
         return GeneVariances(genes.variance, genes.df, np.where(np.isinf(along), np.nan, along))

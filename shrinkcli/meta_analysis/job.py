@@ -13,7 +13,8 @@ import numpy as np
 from shrinkcli.errors import DataError, UsageError
 from shrinkcli.estimators import registry
 from shrinkcli.estimators.method import Choice
-from shrinkcli.inference.multiplicity import benjamini_hochberg, calls
+from shrinkcli.formats.arrow import coded
+from shrinkcli.inference.multiplicity import CALLS, benjamini_hochberg, calls
 from shrinkcli.inputs.gene_table import read_gene_table
 from shrinkcli.log import Log, counted, listing
 from shrinkcli.meta_analysis.combining import (
@@ -99,7 +100,7 @@ def _columns(matched: Matched, combined: Combined, fdr: float, where: str, log: 
         "upper": combined.upper,
         "p_value": combined.p_value,
         "p_adjusted": p_adjusted,
-        "call": calls(p_adjusted, combined.mean, fdr),
+        "call": coded(CALLS, calls(p_adjusted, combined.mean, fdr)),
         "note": _notes(matched, combined, where, log),
     }
 

@@ -10,14 +10,13 @@ import numpy as np
 import pyarrow as pa
 
 from shrinkcli.formats import compute, text_guard
-from shrinkcli.formats.arrow import text_cells, text_scalar, to_cells
+from shrinkcli.formats.arrow import may_hold, text_cells, text_scalar, to_cells
 from shrinkcli.formats.compute import Cells
 from shrinkcli.log import Log, counted
-from shrinkcli.parallel import mapped
-from shrinkcli.tables import Columns
+from shrinkcli.parallel import streamed
+from shrinkcli.tables import Columns, chunks
 
-BATCH_CELLS = 500_000
-ROWS_PER_THREAD = 5000
+BATCH_CELLS = 50_000
 GZIP_LEVEL = 4  # digits compress no better at higher levels, only slower
 GZIP_FRAMING = 16 + zlib.MAX_WBITS  # with no name and no time, so the bytes are reproducible
 
@@ -39,16 +38,28 @@ def write_text(
             "formula. shrinkcli removes it on reading; --exact-text turns this off."
         )
     packer = zlib.compressobj(GZIP_LEVEL, wbits=GZIP_FRAMING) if gzip else None
-    for piece in _pieces(cells[0].to_pylist(), cells[1:], delimiter):
+    header, *body = cells
+    for piece in _pieces(header.to_pylist(), list(map(_formatted_once, body)), delimiter):
         stream.write(packer.compress(piece) if packer else piece)
     if packer:
         stream.write(packer.flush())
 
 
-def _quoted(cells: Cells, delimiter: str) -> Cells:
-    needy = compute.matches(cells, f'["\r\n{delimiter}]')
-    if not compute.count(needy):
+def _formatted_once(cells: Cells) -> Cells:
+    """As text, if they are all one number. Formatting numbers is most of the work."""
+    # Zero is left out, since it has two spellings.
+    if not (pa.types.is_floating(cells.type) and len(cells) and cells[0].as_py()):
         return cells
+    if not cells[1:].equals(cells[:-1]):
+        return cells
+    return pa.repeat(compute.cast(cells[:1], pa.string())[0], len(cells))
+
+
+def _quoted(cells: Cells, delimiter: str) -> Cells:
+    marks = f'"\r\n{delimiter}'
+    if not may_hold(cells, marks):
+        return cells
+    needy = compute.matches(cells, f"[{marks}]")
     doubled = compute.replace_literal(cells, '"', '""')
     return compute.call("if_else", needy, compute.replace(doubled, r"(?s)^(.+)$", r'"\1"'), cells)
 
@@ -56,14 +67,14 @@ def _quoted(cells: Cells, delimiter: str) -> Cells:
 def _pieces(header: list[str], columns: list[Cells], delimiter: str) -> Iterator[Any]:
     yield (delimiter.join(header) + "\n").encode()
     missing, between, nothing, end = map(text_scalar, ("NA", delimiter, "", "\n"))
-    step = max(1, BATCH_CELLS // len(columns))
-    threads = min(pa.cpu_count(), 1 + len(columns[0]) // ROWS_PER_THREAD)
-    for start in range(0, len(columns[0]), step):
-        batch = [column.slice(start, step) for column in columns]
-        texts = mapped(lambda cells: compute.cast(cells, pa.string()), batch, threads)
+
+    def lines(rows: slice) -> Any:
+        texts = [compute.cast(column[rows], pa.string()) for column in columns]
         texts = [compute.call("coalesce", t, missing) if t.null_count else t for t in texts]
         texts[-1] = compute.call("binary_join_element_wise", texts[-1], end, nothing)
-        lines = compute.call("binary_join_element_wise", *texts, between)
-        _, offsets, data = lines.buffers()
-        bounds = np.frombuffer(offsets, np.int32, len(lines) + 1, 4 * lines.offset)
-        yield data[int(bounds[0]) : int(bounds[-1])]
+        joined = compute.call("binary_join_element_wise", *texts, between)
+        _, offsets, data = joined.buffers()
+        bounds = np.frombuffer(offsets, np.int32, len(joined) + 1, 4 * joined.offset)
+        return data[int(bounds[0]) : int(bounds[-1])]
+
+    yield from streamed(lines, chunks(len(columns[0]), len(columns), BATCH_CELLS), pa.cpu_count())

@@ -15,6 +15,7 @@ from shrinkcli.estimators.mean.base import Effects, MeanFit, least_detectable_va
 from shrinkcli.estimators.mean.normal_mixtures import NormalMixtures
 from shrinkcli.estimators.numerics import mixing_weights
 from shrinkcli.frozen import frozen
+from shrinkcli.order_statistics import median, quantile, row_medians
 from shrinkcli.tables import Floats, Ints, chunks
 
 MOST_SCALES = 30
@@ -31,10 +32,10 @@ class _Model:
 
     def posterior(self, mean: Floats, noise: Floats) -> NormalMixtures:
         share = _joint(mean, noise, self.weight, self.scales)
-        share /= share.sum(axis=(0, 1))
+        share *= 1 / share.sum(axis=(0, 1))
         widened = np.maximum(self.scales, self.floor)[:, None, None]
-        kept = widened / (widened + noise)
-        parts = (share, kept * mean, 1 / np.sqrt(kept * noise))
+        precision = 1 / widened + 1 / noise
+        parts = (share, mean / noise / precision, np.sqrt(precision, out=precision))
         return NormalMixtures(*(part.reshape(-1, mean.size) for part in parts))
 
 
@@ -44,7 +45,7 @@ def fit(data: Effects) -> MeanFit:
     scales, weight = _fit_prior(data.mean, variance, noise, noise_weight)
     # Effects too small to detect look like zeros, so for intervals no component is narrower.
     # Capped, since a few noisy genes do not hide what the precise ones show.
-    floor = least_detectable_variance(np.minimum(variance, 3 * np.median(variance)), data.level)
+    floor = least_detectable_variance(np.minimum(variance, 3 * median(variance)), data.level)
     model, prior = _Model(scales, weight[:, None] * noise_weight, floor), scales[:, None, None]
     tail = (1 - data.level) / 2
     guess = _lower_end_guesser(model, variance, noise, tail)
@@ -53,7 +54,7 @@ def fit(data: Effects) -> MeanFit:
         mean, errors = data.mean[rows], noise[:, rows]
         posterior = model.posterior(mean, errors)
         share = posterior.share.reshape(*model.weight.shape, -1)
-        estimate[rows] = (share * (prior / (prior + errors))).sum(axis=(0, 1)) * mean
+        estimate[rows] = np.einsum("spg,spg->g", share, prior / (prior + errors)) * mean
         low = posterior.quantile(tail, guess(mean, variance[rows]))
         high = -posterior.mirrored().quantile(tail, guess(-mean, variance[rows]))
         may_be_zero = share[scales < floor].sum(axis=(0, 1)) > tail
@@ -74,10 +75,10 @@ def _lower_end_guesser(
     rows = int(np.clip(np.sqrt(variance.size / 128), 2, 48))
     columns = 12 * rows
     sample = slice(None, None, 1 + variance.size // FITTED_GENES)
-    least, most = np.quantile(np.log(variance[sample]), [0.002, 0.998]) + np.array([0, 0.01])
+    least, most = quantile(np.log(variance[sample]), [0.002, 0.998]) + np.array([0, 0.01])
     sd = np.repeat(np.exp(np.linspace(least, most, rows) / 2), columns)
     mean = np.tile(np.linspace(-GRID_REACH, GRID_REACH, columns), rows) * sd
-    factors = np.median(noise[:, sample] / variance[sample], axis=1, keepdims=True)
+    factors = row_medians(noise[:, sample] / variance[sample])
     table = (model.posterior(mean, factors * sd**2).quantile(tail) - mean) / sd
 
     def guess(mean: Floats, variance: Floats) -> Floats:
@@ -94,7 +95,7 @@ def _lower_end_guesser(
 
 def _quadrature(variance: Floats, df: Floats) -> tuple[Floats, Floats]:
     """Points × genes, and weights, for σ² ~ variance·df/χ²(df)."""
-    df, few = np.clip(df, 1, 1e6), np.quantile(df, 0.05)
+    df, few = np.clip(df, 1, 1e6), quantile(df, 0.05)
     if few >= 60:
         return (variance * (1 + 2 / df))[None], np.ones(1)
     # Gauss–Hermite points, from the matrix of the polynomials' recurrence.
@@ -109,12 +110,12 @@ def _quadrature(variance: Floats, df: Floats) -> tuple[Floats, Floats]:
 
 def _joint(mean: Floats, noise: Floats, weight: Floats, scales: Floats) -> Floats:
     """Scales × points × genes: the weighted density of each mean, up to a factor for each gene."""
-    total = scales[:, None, None] + noise
-    density = -0.5 * mean**2 / total
-    density -= density.max(axis=(0, 1))
+    precision = np.reciprocal(total := scales[:, None, None] + noise, out=total)
+    density = precision - precision[-1].min(axis=0)  # so that the widest cannot underflow
+    density *= -0.5 * mean**2
     np.exp(np.maximum(density, -200, out=density), out=density)
     density *= weight[..., None]
-    density /= np.sqrt(total, out=total)
+    density *= np.sqrt(precision, out=precision)
     return np.asarray(density)
 
 
@@ -122,13 +123,17 @@ def _fit_prior(
     mean: Floats, variance: Floats, noise: Floats, noise_weight: Floats
 ) -> tuple[Floats, Floats]:
     """The variances of the components that the data call for, and their weights."""
-    least = np.quantile(variance, 0.1) / 16
+    least = float(quantile(variance, 0.1)) / 16
     most = max(2 * np.max(mean**2), 4 * least)
     count = min(int(np.log2(most / least) + 1.999), MOST_SCALES)
     scales = np.r_[0, np.geomspace(least, most, count)]
     rows, share = _sample(mean**2 / variance)
-    likelihood = _joint(mean[rows], noise[:, rows], noise_weight, scales).sum(axis=1)
-    weight = mixing_weights((likelihood / likelihood.max(axis=0)).T, share)
+    likelihood = np.empty((scales.size, rows.size))
+    for some in chunks(rows.size, scales.size * len(noise), CHUNK_CELLS // 2):
+        joint = _joint(mean[rows[some]], noise.take(rows[some], axis=1), noise_weight, scales)
+        joint.sum(axis=1, out=likelihood[:, some])
+    likelihood /= likelihood.max(axis=0)
+    weight = mixing_weights(likelihood.T, share)
     kept = weight > 1e-2 / mean.size
     return scales[kept], weight[kept] / weight[kept].sum()
 

@@ -16,6 +16,9 @@ LAST_STEP = 0.01
 REACH, PER_UNIT = 10, 512
 _NODES = np.arange(-REACH * PER_UNIT, REACH * PER_UNIT + 1) / PER_UNIT
 _CDF, _DENSITY = special.ndtr(_NODES), np.exp(-0.5 * _NODES**2) / np.sqrt(2 * np.pi)
+# Adding this rounds a number to a node, and leaves the node's index in the last bits.
+_ROUNDER = 1.5 * 2**52 / PER_UNIT
+_FIRST_NODE = np.float64(_ROUNDER - REACH).view(np.int64)
 
 
 @frozen
@@ -66,10 +69,10 @@ class NormalMixtures:
         z = point - self.centre
         z *= self.rate
         z.clip(-REACH, REACH, out=z)
-        nearest = np.rint(z * PER_UNIT)
-        node = nearest.astype(np.intp)
-        node += REACH * PER_UNIT
-        offset = np.subtract(z, nearest * (1 / PER_UNIT), out=nearest)
+        nearest = z + _ROUNDER
+        node = nearest.view(np.int64) - _FIRST_NODE
+        nearest -= _ROUNDER
+        offset = np.subtract(z, nearest, out=nearest)
         density = _DENSITY.take(node, mode="clip")
         density *= self.share
         fall = np.multiply(density, z, out=z)

@@ -15,6 +15,7 @@ import numpy as np
 
 from shrinkcli import special_functions as special
 from shrinkcli.frozen import frozen
+from shrinkcli.order_statistics import median
 from shrinkcli.tables import Floats, Ints, PriorCurve
 
 CLASS_RATIO = 1.15  # between neighbouring classes of df
@@ -64,7 +65,7 @@ class Degrees:
             bias=log_bias(levels)[index],
             noise=log_noise(levels)[index],
             total=float(df.sum()),
-            median=float(np.median(df)),
+            median=median(df),
             classes=classes,
             below=below,
             above=position - below,

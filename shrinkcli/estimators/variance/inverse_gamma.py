@@ -17,6 +17,7 @@ from shrinkcli.estimators.variance.base import (
     log_noise,
 )
 from shrinkcli.frozen import frozen
+from shrinkcli.order_statistics import row_medians
 from shrinkcli.tables import Floats, PriorCurve
 
 FLOOR = 1e-5  # of the median. Smaller variances are raised to it for the fit, as in limma.
@@ -93,7 +94,7 @@ def fit_moments(data: Variances, loss: str = "stein") -> InverseGamma:
     mean = data.values.mean(axis=1, keepdims=True)
     # The median is at most twice the mean, which usually spares us finding it.
     if (data.values.min(axis=1, keepdims=True) < 2 * FLOOR * mean).any():
-        floored = np.maximum(data.values, FLOOR * np.median(data.values, axis=1, keepdims=True))
+        floored = np.maximum(data.values, FLOOR * row_medians(data.values))
         data = Variances(floored, np.log(floored), data.df, data.trend_df)
         mean = floored.mean(axis=1, keepdims=True)
     centre, squares = data.log_moments()

@@ -7,6 +7,7 @@ import numpy as np
 from shrinkcli.estimators.variance.base import Degrees, Variances
 from shrinkcli.estimators.variance.inverse_gamma import FLOOR
 from shrinkcli.frozen import frozen
+from shrinkcli.order_statistics import quantile, row_medians, unique
 from shrinkcli.tables import Floats
 
 LEAST_GENES = 100  # for `auto` to look for a trend
@@ -29,7 +30,7 @@ class Spline:
         count = 1 + sum(average.size >= least for least in (3, 6, 30))
         origin, span = float(average.min()), float(np.ptp(average)) or 1.0
         position = (average - origin) / span
-        knots = np.unique(np.quantile(position, np.linspace(0, 1, count)))
+        knots = unique(quantile(position, np.linspace(0, 1, count)))
         triangle = np.linalg.qr(_raw_basis(position, knots), mode="r")
         _, singular, rotation = np.linalg.svd(triangle)
         kept = singular > 1e-10 * singular[0]
@@ -54,7 +55,7 @@ def coefficients(data: Variances, basis: Floats) -> Floats:
     """Least squares on the unbiased log variances, for each row."""
     log = data.log
     if (log.min(axis=1) < np.log(2 * FLOOR * data.values.mean(axis=1))).any():
-        log = np.maximum(log, np.log(FLOOR * np.median(data.values, axis=1, keepdims=True)))
+        log = np.maximum(log, np.log(FLOOR * row_medians(data.values)))
     return np.asarray((log - data.df.bias) @ basis)
 
 
@@ -91,7 +92,7 @@ def is_evident(variance: Floats, df: Floats, average: Floats, leak: Floats) -> b
     """
     if average.size < LEAST_GENES or np.isnan(average).any():
         return False
-    low, high = np.quantile(average, [0.1, 0.9])
+    low, high = quantile(average, [0.1, 0.9])
     if ((high - low) / 2.56) ** 2 <= LEAST_SPREAD * leak.mean():
         return False
     data = Variances.of(variance, Degrees.of(df))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import base64
 import hashlib
 from collections.abc import Mapping
+from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -20,7 +21,7 @@ from shrinkcli.outputs.report.contrasts import Contrast, split
 from shrinkcli.outputs.report.genes import gene_data
 from shrinkcli.outputs.report.methods_text import comparison_text, methods_text
 from shrinkcli.outputs.report.samples import Samples, samples_of
-from shrinkcli.tables import Result
+from shrinkcli.tables import Result, with_lists
 
 HERE = Path(__file__).parent
 # They share one scope, in this order.
@@ -37,6 +38,7 @@ MOST_COMMAND = 100_000
 
 def render_page(result: Result, values: bool = True) -> str:
     """With `values`, the page holds expression values, and the sheet's untested columns."""
+    result = replace(result, columns=with_lists(result.columns))
     library = _library()
     own = "".join((HERE / "scripts" / f"{name}.js").read_text("utf-8") for name in SCRIPTS.split())
     script = f'(() => {{\n"use strict";\n{own}}})();'

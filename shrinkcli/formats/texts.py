@@ -1,0 +1,37 @@
+"""A column of text that stays in Arrow's memory, at a fifth of the size of Python's strings."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import Any, overload
+
+from shrinkcli.formats.compute import Cells
+
+
+class Texts(Sequence[str]):
+    """No cell is missing. Single cells are slow to fetch: to visit many, iterate."""
+
+    def __init__(self, cells: Cells) -> None:
+        self.cells = cells.combine_chunks() if hasattr(cells, "chunks") else cells
+
+    def __len__(self) -> int:
+        return len(self.cells)
+
+    def __iter__(self) -> Iterator[str]:
+        texts: list[str] = self.cells.to_pylist()
+        return iter(texts)
+
+    @overload
+    def __getitem__(self, at: int) -> str: ...
+
+    @overload
+    def __getitem__(self, at: slice) -> list[str]: ...
+
+    def __getitem__(self, at: int | slice) -> Any:
+        return list(self)[at] if isinstance(at, slice) else self.cells[at].as_py()
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Texts | list) and list(self) == list(other)
+
+    def __repr__(self) -> str:
+        return f"Texts({list(self)})"
