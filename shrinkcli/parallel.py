@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import threading
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import pairwise
 from typing import TypeVar
@@ -45,22 +44,3 @@ def mapped(function: Callable[[Item], Value], items: Sequence[Item], threads: in
     ends = [len(items) * (part + 1) // threads for part in range(threads)]
     others = [started(partial(share, *span)) for span in pairwise(ends)]
     return share(0, ends[0]) + [value for finished in others for value in finished()]
-
-
-def streamed(
-    function: Callable[[Item], Value], items: Iterable[Item], threads: int
-) -> Iterator[Value]:
-    """In order, with the next few under way while the caller uses one."""
-    if threads == 1:
-        yield from map(function, items)
-        return
-    waiting: deque[Callable[[], Value]] = deque()
-    for item in items:
-        if len(waiting) == threads:
-            value = waiting.popleft()()
-            waiting.append(started(partial(function, item)))
-            yield value
-        else:
-            waiting.append(started(partial(function, item)))
-    while waiting:
-        yield waiting.popleft()()

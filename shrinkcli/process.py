@@ -6,7 +6,7 @@ import os
 import sys
 
 BLAS_THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
-M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3  # from glibc's malloc.h
+M_TRIM_THRESHOLD, M_MMAP_THRESHOLD, M_ARENA_MAX = -1, -3, -8  # from glibc's malloc.h
 
 owned = False
 interrupted = False
@@ -84,3 +84,4 @@ def keep_freed_memory() -> None:
             mallopt = ctypes.CDLL(None).mallopt
             mallopt(M_TRIM_THRESHOLD, 64 << 20)
             mallopt(M_MMAP_THRESHOLD, 32 << 20)
+            mallopt(M_ARENA_MAX, 1)  # so that one thread can use what another has freed

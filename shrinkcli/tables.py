@@ -116,6 +116,17 @@ def with_lists(columns: Columns) -> Columns:
     return {name: c if isinstance(c, np.ndarray) else list(c) for name, c in columns.items()}
 
 
+def where_true(values: Floats, kept: Bools) -> Floats:
+    """`values[kept]`, with no copy if that is all of them. Not to be changed."""
+    return values if kept.all() else values[kept]
+
+
+def compact(values: Floats) -> Floats:
+    """If all genes have one value, a view that stores it once. Not to be changed."""
+    same = values.size and (values == values[0]).all()
+    return np.broadcast_to(values[:1].copy(), values.size) if same else values
+
+
 def stack(parts: Sequence[Columns]) -> Columns:
     """Tables with the same columns, one below the other."""
     return {

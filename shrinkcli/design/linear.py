@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from shrinkcli.design.residuals import Residuals, WeightedGenes
 from shrinkcli.design.weighted import WeightedBasis, row_dot
 from shrinkcli.frozen import frozen
 from shrinkcli.order_statistics import median
-from shrinkcli.tables import CHUNK_CELLS, Bools, Floats, Ints, Matrix, chunks
+from shrinkcli.tables import CHUNK_CELLS, Bools, Floats, Ints, Matrix, chunks, compact
 
 COPIED_CELLS = 20_000_000  # larger matrices are used in place, not copied as residuals
 ROUNDING = 1e-28  # a sum of squares this small beside the data's own is rounding error
@@ -58,10 +59,8 @@ class _CompleteFit:
             np.hstack([nuisance, tested]),
             np.empty(values.shape) if keep_residual else None,
         )
-        coefficients, (squares, size, average) = (
-            np.empty((genes, basis.shape[1])),
-            np.empty((3, genes)),
-        )
+        coefficients = np.empty((genes, basis.shape[1]))
+        squares, size, average = np.empty((3, genes))
         for rows in chunks(genes, samples, CHUNK_CELLS // 4):
             residual = np.array(values[rows], dtype=np.float64, order="C")
             average[rows] = residual.mean(axis=1)
@@ -120,7 +119,7 @@ class LinearFit:
     def answer(self, design: Design) -> tuple[Summary, Residuals]:
         """For any design with the same model."""
         values, weight, (genes, samples) = self.values, self.weight, self.values.shape
-        fitted = _Fitted(*np.full((6, genes), np.nan))
+        fitted = _Fitted(*(np.full(genes, np.nan) for _ in fields(_Fitted)))
         complete: Matrix | None = None
         left_in = None
         if self.complete is not None and (complete := self.complete.answer(design, fitted)) is None:
@@ -136,11 +135,11 @@ class LinearFit:
         summary = Summary(
             mean=fitted.mean if single else None,
             mean_square=fitted.mean_square,
-            df_effect=np.full(genes, float(design.df_effect)),
+            df_effect=np.broadcast_to(float(design.df_effect), genes),
             variance=fitted.variance,
-            df=fitted.df,
+            df=compact(fitted.df),
             # A gene without an effect still has a variance, which is shown on the usual scale.
-            factor=fill_with_median(fitted.factor) if single else np.ones(genes),
+            factor=compact(fill_with_median(fitted.factor) if single else np.ones(genes)),
             average=fitted.average,
         )
         return summary, Residuals(genes, complete, parts, left_in)
@@ -154,6 +153,8 @@ def fit_linear(
 
 def fill_with_median(values: Floats) -> Floats:
     missing = np.isnan(values)
+    if not missing.any():
+        return values
     return np.where(missing, 1.0 if missing.all() else median(values[~missing]), values)
 
 

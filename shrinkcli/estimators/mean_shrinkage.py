@@ -14,7 +14,7 @@ from shrinkcli.estimators.method import Choice
 from shrinkcli.estimators.shrinkage import GeneVariances, Shrinkage, shrink
 from shrinkcli.frozen import frozen
 from shrinkcli.order_statistics import median
-from shrinkcli.tables import Floats
+from shrinkcli.tables import Floats, compact
 
 LEAST_GENES_FOR_AUTO = 200  # with fewer the fitted prior is too noisy for intervals to hold
 
@@ -45,22 +45,19 @@ def shrink_means(
     count = int(rows.sum())
     if choice.method.name == "auto":
         choice = registry.choose("mean", "adaptive" if count >= LEAST_GENES_FOR_AUTO else "none")
-    columns = np.full((3, mean.size), np.nan)
-    if choice.method.name == "none":
-        columns[0] = mean
-        if not count:
-            return ShrunkMeans(choice, columns[0], columns[1], columns[2], {})
+    if choice.method.name == "none" and not count:
+        return ShrunkMeans(choice, mean, mean * np.nan, mean * np.nan, {})
     if count < choice.method.least_genes:
         raise DataError(
             f"Mean method {choice.method.name!r} needs at least {choice.method.least_genes} genes "
             f"with a mean and a positive variance, not {count}. Use --mean-method none."
         )
     unit = float(np.sqrt(median((genes.variance * factor)[rows])))
-    to_units = factor[rows] / unit**2
+    to_units = compact(factor[rows] / unit**2)
 
     def in_units(found: tuple[Floats, Floats] | None) -> tuple[Floats, Floats]:
         variance, df = found or (genes.variance, genes.df)
-        return variance[rows] * to_units, df[rows]
+        return variance[rows] * to_units, compact(df[rows])
 
     def refit(name: str, on: GeneVariances) -> Shrinkage:
         return shrink(registry.choose("variance", name), on, "estimate", reference)
@@ -84,7 +81,9 @@ def shrink_means(
             shrunk_by=shrunk_by,
         )
     )
-    columns[:, rows] = unit * np.array([fit.estimate, fit.lower, fit.upper])
+    columns = [np.full(mean.size, np.nan) for _ in range(3)]
+    for column, found in zip(columns, (fit.estimate, fit.lower, fit.upper), strict=True):
+        column[rows] = unit * found
     if choice.method.name == "none":
         columns[0] = mean  # to the last digit
     fitted = {

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -15,7 +17,7 @@ from shrinkcli.estimators.variance.base import Degrees, Fit, Variances
 from shrinkcli.estimators.variance.plain import Unshrunk
 from shrinkcli.frozen import frozen
 from shrinkcli.order_statistics import median
-from shrinkcli.tables import Bools, Floats, PriorCurve
+from shrinkcli.tables import Bools, Floats, PriorCurve, compact, where_true
 
 NO_DF = 1e-10  # stands for 0 df, at which the posterior is the prior
 
@@ -28,14 +30,18 @@ class GeneVariances:
     df: Floats
     average: Floats | None = None  # asks for a trend; present for every usable gene
 
-    @property
+    @cached_property
     def usable(self) -> Bools:
         return (self.variance > 0) & (self.df > 0)
+
+    def usable_ones(self) -> Variances:
+        variance, df = (where_true(values, self.usable) for values in (self.variance, self.df))
+        return Variances.of(variance, Degrees.of(df))
 
     def with_evident_trend(self, average: Floats | None, leak: Floats) -> GeneVariances:
         rows = self.usable
         evident = average is not None and trend.is_evident(
-            self.variance[rows], self.df[rows], average[rows], np.nan_to_num(leak[rows])
+            *(where_true(x, rows) for x in (self.variance, self.df, average, np.nan_to_num(leak)))
         )
         return GeneVariances(self.variance, self.df, average) if evident else self
 
@@ -46,7 +52,11 @@ class Shrinker:
 
     choice: Choice
     df: Degrees
-    basis: Floats | None
+    make_basis: Callable[[], Floats] | None  # the trend's, which only a refit needs
+
+    @cached_property
+    def basis(self) -> Floats | None:
+        return None if self.make_basis is None else self.make_basis()
 
     @property
     def pivots(self) -> bool:
@@ -55,7 +65,7 @@ class Shrinker:
     def on(self, genes: Bools) -> Shrinker:
         """The same procedure for some of the genes."""
         df = Degrees.of(np.broadcast_to(self.df.values, genes.shape)[genes])
-        basis = None if self.basis is None else np.linalg.qr(self.basis[genes])[0]
+        basis = None if self.basis is None else partial(_orthonormal, self.basis[genes])
         return Shrinker(self.choice, df, basis)
 
     def score(self, mean_square: Floats, variance: Floats, df_effect: float, out: Floats) -> None:
@@ -70,6 +80,10 @@ class Shrinker:
             np.copysign(fit.null_score(data, np.abs(mean_square), df_effect), mean_square, out=out)
         else:
             np.divide(mean_square, fit.shrink(data), out=out)
+
+
+def _orthonormal(columns: Floats) -> Floats:
+    return np.linalg.qr(columns)[0]
 
 
 @frozen
@@ -108,18 +122,18 @@ class Shrinkage:
 
     def posterior(self) -> tuple[Floats, Floats] | None:
         """The scale and df of each gene's posterior, where the method defines them."""
-        scale, df = np.full((2, self.variance.size), np.nan)
+        scale, df = (np.full(self.variance.size, np.nan) for _ in range(2))
         for part in self.parts:
             found = self.fit.posterior(part.data)
             if found is None:
                 return None
             scale[part.genes], df[part.genes] = found[0] * part.curve, found[1]
-        return scale, df
+        return scale, compact(df)
 
     def hyperparameters(self) -> dict[str, Any]:
         fitted = self.fit.hyperparameters()
-        if self.shrinker.basis is not None:
-            fitted["trend_parameters"] = self.shrinker.basis.shape[1]
+        if parameters := self.parts[0].data.trend_df:
+            fitted["trend_parameters"] = parameters
         return fitted
 
     def warnings(self) -> list[str]:
@@ -144,20 +158,23 @@ def shrink(
             "No gene has a positive variance on more than 0 degrees of freedom, so there is "
             "nothing to shrink. Variances need replicates."
         )
-    raw = Variances.of(source.variance[source.usable], Degrees.of(source.df[source.usable]))
-    curve = None if source.average is None else trend.Curve.fit(raw, source.average[source.usable])
+    raw = source.usable_ones()
+    curve = make_basis = None
+    if source.average is not None:
+        curve = trend.Curve.fit(raw, along := where_true(source.average, source.usable))
+        make_basis = partial(curve.spline.basis, along)
 
     def part(of: GeneVariances, rows: Bools, data: Variances) -> _Part:
         if curve is None or of.average is None:
             return _Part(rows, data, 1.0)
-        data, level = trend.divide_out(data, curve.log_at(of.average[rows]), curve.basis.shape[1])
+        log_curve = curve.log_at(where_true(of.average, rows))
+        data, level = trend.divide_out(data, log_curve, curve.spline.parameters)
         return _Part(rows, data, level[0])
 
     usable, parts = genes.usable, [part(source, source.usable, raw)]
     fitted_on = parts[0].data
     if reference is not None:
-        own = Variances.of(genes.variance[usable], Degrees.of(genes.df[usable]))
-        parts = [part(genes, usable, own)]
+        parts = [part(genes, usable, genes.usable_ones())]
 
     choice = resolve(choice, fitted_on, purpose)
     fit: Fit = choice.fit(fitted_on)
@@ -177,7 +194,7 @@ def shrink(
         variance[rest] = suggested * others.curve
         if fit.has_prior:
             parts.append(others)
-    shrinker = Shrinker(choice, fitted_on.df, None if curve is None else curve.basis)
+    shrinker = Shrinker(choice, fitted_on.df, make_basis)
     return Shrinkage(genes, variance, shrinker, fit, parts)
 
 

@@ -48,10 +48,9 @@ class Runner:
         self._beside: Callable[[], object] = lambda: None
 
     def beside(self, call: Callable[[], Value], genes: int) -> Callable[[], Value]:
-        """Do other work on a spare thread, until the kernel needs them all. Gives its waiter."""
+        """Begin other work on a spare thread, or else put it off. Gives what fetches its value."""
         if self._threads == 1 or genes > MOST_GENES_BESIDE:
-            value = call()
-            return lambda: value
+            return call
         self._beside = waiter = started(call)
         return waiter
 

@@ -61,6 +61,7 @@ def count_on_threads(
             with lock:
                 total[:] += counts
                 finished += 1
+            del counts  # before the next block's are made
             if report:  # on one thread only: an interrupt can leave the bar's own lock held
                 report(finished)
 

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
+from itertools import chain
 
 import numpy as np
 
@@ -81,35 +82,18 @@ class AdaptiveKernel:
     def count(self, block: int) -> Ints:
         """The weight of the block's scores that reach each threshold."""
         rng, start, stop = self.scheme.block(self.seed, block, self.scheme.selection_block)
-        counts = np.zeros(self.size, dtype=np.int64)
-        if block == 0:
-            counts += self.thresholds.reached_by(self.observed, self.weight)
         scored: Iterable[_Scored] = map(
             self._scored, self.scheme.selected(rng, start, stop, self.selection)
         )
         if self.screen is not None:
             scored = self.screen.damped(list(scored), start, stop)
-        # A count goes over all thresholds, so with many genes small parts are counted together.
-        for scores, weight in _joined(scored, self.size // 4):
-            counts += self.thresholds.reached_by(scores, weight)
-        return counts
+        own = [(self.observed, self.weight)] * (block == 0)
+        return self.thresholds.reached_by_all(chain(own, (part[:2] for part in scored)))
 
     def _scored(self, part: Selected) -> _Scored:
-        mean_square = part.effect_squares / self.df_effect.take(part.genes)
+        mean_square = part.effect_squares / self.df_effect[part.genes]
         scores = self.score(part.genes, mean_square, part.variance)
         return scores, self.weight.take(part.genes) * part.times, part.resamples
-
-
-def _joined(parts: Iterable[_Scored], least: int) -> Iterator[tuple[Floats, Ints]]:
-    scores, weights = [], []
-    for part in parts:
-        scores.append(part[0])
-        weights.append(part[1])
-        if sum(map(len, scores)) >= least:
-            yield np.concatenate(scores), np.concatenate(weights)
-            scores, weights = [], []
-    if scores:
-        yield np.concatenate(scores), np.concatenate(weights)
 
 
 @frozen

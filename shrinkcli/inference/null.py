@@ -57,11 +57,11 @@ def plan_null(
         )
         return Null(cut.scheme, cut, ranking)
 
-    scheme = make_scheme(shrinkage.genes.usable, settings.permutations)
     observed = Observed.of(summary, shrinkage)
     ladder, table, weight = observed.ladder, observed.table, observed.weight
     scores = observed.of_all_genes(summary, shrinkage, mean_squares)
     ranking = Ranking.of(scores, ladder.scores)
+    scheme = make_scheme(shrinkage.genes.usable, settings.permutations)
     rotated = ladder.log_tail if table is None else table.log_tail(weight)
     depth, trust, lost = scheme.independent, 1.0, 0.0
     kernel: Kernel
@@ -99,12 +99,12 @@ def plan_null(
 def _selection(table: RotationTable, totals: Totals, weight: Ints, resamples: int) -> Selection:
     """Balance the work on the sample against that on the tail."""
     statistics = resamples * weight.size
-    cut, stride = np.zeros(weight.size), 1
-    if statistics > ALL_SCORED:
-        stride = round(np.sqrt(statistics / (SAMPLED_AT_CUT * TAIL_COST)))
-        level = SAMPLED_AT_CUT * stride / statistics
-        rung = int(np.searchsorted(-table.pooled_tail(weight), -level))
-        cut = totals.total * table.share_reaching(max(rung - 1, 0))
+    phase = np.zeros(weight.size, np.int32)
+    if statistics <= ALL_SCORED:
+        return Selection(np.zeros(weight.size), phase, 1)
+    stride = round(np.sqrt(statistics / (SAMPLED_AT_CUT * TAIL_COST)))
+    level = SAMPLED_AT_CUT * stride / statistics
+    rung = int(np.searchsorted(-table.pooled_tail(weight), -level))
     # Dealt in order of size, so the order of the rows does not matter.
-    rank = np.argsort(np.argsort(totals.total, kind="stable"))
-    return Selection(cut, rank % stride, stride)
+    phase[np.argsort(totals.total, kind="stable")] = np.arange(weight.size) % stride
+    return Selection(totals.total * table.share_reaching(max(rung - 1, 0)), phase, stride)

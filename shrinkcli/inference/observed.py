@@ -14,7 +14,7 @@ from shrinkcli.inference.rotation_table import RotationTable
 from shrinkcli.inference.schemes import Totals
 from shrinkcli.inference.score import Ladder, Score
 from shrinkcli.inference.unchanged import Strata, unchanged_share
-from shrinkcli.tables import Floats, Ints
+from shrinkcli.tables import Floats, Ints, compact, where_true
 
 FULL_WEIGHT = 2**16  # weights are integers, so that sums do not depend on their order
 
@@ -35,11 +35,11 @@ class Observed:
     @classmethod
     def of(cls, summary: Summary, shrinkage: Shrinkage) -> Observed:
         usable, data = shrinkage.genes.usable, shrinkage.parts[0].data
-        tested = ~np.isnan(summary.mean_square[usable])
-        mean_square = np.nan_to_num(summary.mean_square[usable])
-        df_effect = np.where(tested, summary.df_effect[usable], 1)
+        tested = ~np.isnan(mean_square := where_true(summary.mean_square, usable))
+        mean_square = mean_square if tested.all() else np.where(tested, mean_square, 0)
+        df_effect = compact(np.where(tested, where_true(summary.df_effect, usable), 1))
         score, totals = Score.of(shrinkage, float(df_effect.max())), Totals.of(summary, usable)
-        scores = score(np.arange(tested.size), mean_square, summary.variance[usable])
+        scores = score(np.arange(tested.size), mean_square, where_true(summary.variance, usable))
 
         prior = inverse_gamma.fit_moments(data) if data.genes >= 3 else None
         ladder = Ladder.of(score, data, None if isinstance(score.fit, Unshrunk) else prior)
@@ -48,11 +48,11 @@ class Observed:
         else:
             p_value = prior.null_tail(data, mean_square / score.curve, df_effect)
 
-        strata = Strata.of(data.values[0, tested])
+        strata = Strata.of(where_true(data.values[0], tested))
 
         def weights(p_value: Floats) -> Ints:
             chance = np.zeros(tested.size)
-            chance[tested] = strata.weights(p_value[tested])
+            chance[tested] = strata.weights(where_true(p_value, tested))
             return np.ceil(chance * FULL_WEIGHT).astype(np.int64)
 
         table = None
@@ -60,7 +60,7 @@ class Observed:
             # Where Smyth's prior is wrong its p-values are not uniform; the rotation's still are.
             table = RotationTable.of(score, totals.total, df_effect, ladder.scores)
             p_value = np.exp(ladder.at(scores, table.log_tail(weights(p_value))))
-        share = unchanged_share(p_value[tested])
+        share = unchanged_share(where_true(p_value, tested))
         return cls(score, ladder, scores, df_effect, totals, table, weights(p_value), share)
 
     @property

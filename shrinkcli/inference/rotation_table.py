@@ -12,6 +12,7 @@ from shrinkcli import special_functions as special
 from shrinkcli.estimators.variance.base import Degrees
 from shrinkcli.frozen import frozen
 from shrinkcli.inference.score import Score
+from shrinkcli.order_statistics import unique
 from shrinkcli.tables import Floats, Ints
 
 TOTAL_STEP = 0.05  # between rows, in the log of the total
@@ -29,7 +30,8 @@ class RotationTable:
     @classmethod
     def of(cls, score: Score, total: Floats, df_effect: Floats, rungs: Floats) -> RotationTable:
         log_total = np.log(total / score.curve)
-        effect_levels, effect_class = np.unique(df_effect, return_inverse=True)
+        effect_levels = unique(df_effect)
+        effect_class = np.searchsorted(effect_levels, df_effect)
         kind = (score.df.below + (score.df.above > 0.5)) * effect_levels.size + effect_class
         first, row = _rows(log_total, kind)
         row_total = np.exp(np.bincount(row, log_total) / np.bincount(row))[:, None]

@@ -15,13 +15,14 @@ from shrinkcli.design.residuals import Residuals
 from shrinkcli.frozen import frozen
 from shrinkcli.inference.relabelling import Relabelling, relabelling_for
 from shrinkcli.inference.selection import Selected, Selection, screen
-from shrinkcli.tables import Bools, Floats, Ints, chunks
+from shrinkcli.tables import Bools, Floats, Ints, chunks, compact
 
 # Statistics at a time. Fewer would fit the cache better, but threads would queue for the GIL.
 BATCH_CELLS = 400_000
 # Resamples in a block, by the most genes. Larger blocks multiply faster and take more memory.
 BLOCK_SIZES = ((128, 30_000), (64, 150_000), (32, 500_000), (16, math.inf))
 SCREENED_BLOCK = 256
+SCORED_CELLS = 50_000  # at a time
 IMMOVABLE = "relabelling would hardly change this test"
 NO_ERROR_LEFT = 1e-11  # of a gene's sum of squares; with less its variance counts as zero
 
@@ -83,7 +84,9 @@ class Scheme(ABC):
         for draws in self.draws(rng, start, stop):
             if start == 0:
                 draws.effect_squares[0] = -1
-            yield selection.among(draws.effect_squares, draws.variance, start)
+            for rows in chunks(len(draws.variance), self.genes, SCORED_CELLS * selection.stride):
+                effect_squares, variance = draws.effect_squares[rows], draws.variance[rows]
+                yield selection.among(effect_squares, variance, start + rows.start)
             start += len(draws.variance)
 
 
@@ -103,7 +106,7 @@ class Totals:
     def of(cls, summary: Summary, usable: Bools) -> Totals:
         effect, df = (summary.mean_square * summary.df_effect)[usable], summary.df[usable]
         total = summary.variance[usable] * df + np.nan_to_num(effect)
-        return cls(total, 1 / df, np.flatnonzero(np.isnan(effect)))
+        return cls(total, compact(1 / df), np.flatnonzero(np.isnan(effect)))
 
     def split(self, effect_squares: Floats) -> Draws:
         effect_squares[:, self.no_effect] = 0
@@ -122,7 +125,7 @@ class Totals:
     ) -> Selected:
         total = self.total.take(genes)
         error = total - effect_squares
-        variance = error * self.inverse_df.take(genes)
+        variance = error * self.inverse_df[genes]
         valid = error > NO_ERROR_LEFT * total
         parts = genes, resamples, effect_squares, variance, times
         return Selected(*(parts if valid.all() else (part[valid] for part in parts)))

@@ -46,7 +46,7 @@ class Score:
         return cls(shrinkage.fit, part.data.df, curve, shrinkage.shrinker.pivots, df_effect)
 
     def __call__(self, genes: Ints, mean_square: Floats, variance: Floats) -> Floats:
-        curve = self.curve.take(genes)
+        curve = self.curve[genes]
         return self.relative(mean_square / curve, variance / curve, self.df.take(genes))
 
     def relative(self, mean_square: Floats, variance: Floats, df: Degrees) -> Floats:

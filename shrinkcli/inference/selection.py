@@ -16,7 +16,7 @@ from shrinkcli.design.residuals import Residuals
 from shrinkcli.frozen import frozen
 from shrinkcli.tables import Floats, Ints, chunks
 
-SLAB_GENES = 16_384  # prepared and scored together
+SLAB_CELLS = 1_000_000  # of the matrix, prepared and scored together
 TILE_CELLS = 200_000  # of the product at a time
 GATHERED_CELLS = 60_000
 
@@ -33,7 +33,7 @@ class Selected:
 @frozen
 class Selection:
     cut: Floats  # for each gene, the effect's sum of squares at which its tail starts
-    phase: Ints
+    phase: NDArray[np.int32]
     stride: int
     # Slabs in single precision, kept between blocks where the matrix is small.
     _scaled: dict[tuple[int, bytes], NDArray[np.float32]] = field(
@@ -73,7 +73,7 @@ def screen(
     # A contrast between two of many groups leaves the other groups' samples out of the product.
     moving = np.flatnonzero((np.abs(exact) > 1e-13).any(axis=(0, 1)))
     rough = np.ascontiguousarray(np.swapaxes(exact, 1, 2)[:, moving], dtype=np.float32)
-    for slab in chunks(rows.size, 1, SLAB_GENES):
+    for slab in chunks(rows.size, max(exact.shape[2], 32), SLAB_CELLS):
         values, cut = residuals.of_rows(rows[slab]), selection.cut[slab]
         scaled = selection._scaled.get(key := (slab.start, moving.tobytes()))
         if scaled is None:
@@ -106,17 +106,16 @@ def _sorted_out(
     resamples = directions.shape[2]
     tiles = list(chunks(len(scaled), resamples, TILE_CELLS))
     buffer = np.empty((tiles[0].stop, resamples), dtype=np.float32)
-    reached = np.empty((len(scaled), resamples), dtype=bool)
-    values = np.empty(sampled.size, dtype=np.float32)
+    reached, values = [], np.empty(sampled.size, dtype=np.float32)
     ends = np.searchsorted(sampled, [0, *(tile.stop * resamples for tile in tiles)]).tolist()
     for tile, low, high in zip(tiles, ends, ends[1:], strict=False):
         squares = np.matmul(scaled[tile], directions[0], out=buffer[: tile.stop - tile.start])
         np.square(squares, out=squares)
         for column in directions[1:]:
             squares += np.square(scaled[tile] @ column)
-        np.greater_equal(squares, 1, out=reached[tile])
+        reached.append(np.flatnonzero(squares >= 1) + tile.start * resamples)
         values[low:high] = squares.take(sampled[low:high] - tile.start * resamples)
-    return np.flatnonzero(reached), values
+    return np.concatenate(reached), values
 
 
 def _quotient_and_rest(values: Ints, divisor: int) -> tuple[Ints, Ints]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from shrinkcli.frozen import frozen
 from shrinkcli.inference.multiplicity import SMALLEST_P
-from shrinkcli.tables import Bools, Floats, Ints
+from shrinkcli.tables import Bools, Floats, Ints, chunks
 
 LEAST_RESOLVED = 10  # resampled scores. A tail that rests on fewer is extended instead.
 SLOPE_SPAN = 100  # the slope is measured between that many and this multiple
@@ -31,8 +31,6 @@ class Extension:
 
     def apply(self, tail: Floats, rung_tail: Floats) -> tuple[Floats, Bools]:
         """The tails, and which of them were extended."""
-        at_genes = np.interp(-self.at_genes, -self.at_rungs, self.rotation_at_rungs)
-        tail = self._tempered(tail, at_genes)
         rung_tail = self._tempered(rung_tail, self.rotation_at_rungs)
         start = min(LEAST_RESOLVED * self.resolution, 0.1)
         inner = min(start * SLOPE_SPAN, 0.5)
@@ -40,10 +38,15 @@ class Extension:
         depth = -np.log(np.maximum(rung_tail, self.resolution / 2))
         here, there = np.interp(-np.log([start, inner]), depth, self.at_rungs)
         slope = np.clip(np.log(inner / start) / max(there - here, 1e-9), LEAST_SLOPE, 1)
-        further, last = np.maximum(here - self.at_genes, 0), min(slope, FAR_SLOPE)
+        tempered = np.empty(tail.shape)
+        for genes in chunks(tail.shape[1], 4):
+            rotation = np.interp(-self.at_genes[:, genes], -self.at_rungs, self.rotation_at_rungs)
+            tempered[:, genes] = self._tempered(tail[:, genes], rotation)
+        beyond = tempered < start
+        further, last = np.maximum(here - self.at_genes[beyond], 0), min(slope, FAR_SLOPE)
         fall = last * further - (slope - last) * BEND * np.expm1(-further / BEND)
-        beyond = tail < start
-        return np.where(beyond, np.maximum(start * np.exp(-fall), SMALLEST_P), tail), beyond
+        tempered[beyond] = np.maximum(start * np.exp(-fall), SMALLEST_P)
+        return tempered, beyond
 
     def _tempered(self, tail: Floats, log_rotation: Floats) -> Floats:
         """A lighter tail moves part of the way to the rotation's; a heavier one loses its noise."""

@@ -7,6 +7,7 @@ from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 from shrinkcli.estimators.method import Choice
+from shrinkcli.estimators.shrinkage import Shrinkage
 from shrinkcli.jobs.problem import Problem
 from shrinkcli.jobs.shrinking import Estimates
 from shrinkcli.settings import Analysis
@@ -41,8 +42,7 @@ def _method(requested: str, choice: Choice, fitted: dict[str, Any]) -> Entry:
     }
 
 
-def of_null(null: Null | None, estimates: Estimates, problem: Problem) -> Entry:
-    shrunk = estimates.variances
+def of_null(null: Null | None, shrunk: Shrinkage, problem: Problem) -> Entry:
     if null is None:
         description = f"the F-like distribution under the model of {shrunk.choice.method.name}"
         return {"null": {"kind": "model", "scheme": description}}

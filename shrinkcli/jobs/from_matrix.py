@@ -69,6 +69,8 @@ def _of_one_model(
     for design in designs:
         log.info(f"Design {design.label}: {design.description}.")
         summary, scheme = answer(design)
+        if design is designs[-1]:
+            del answer  # and with it the fit's memory
         if kept is not None:
             summary, scheme = summary.among(kept), partial(_among, scheme, kept)
         decisive = np.isin(first.samples, design.decisive_samples())

@@ -61,7 +61,8 @@ class Hypothesis:
                 "give --column mean=NAME; for variances alone, use `shrinkcli estimate`."
             )
         if not settings.min_effect:
-            mean_square = np.where(tested, summary.mean_square, np.nan)
+            mean_square = summary.mean_square
+            mean_square = mean_square if tested.all() else np.where(tested, mean_square, np.nan)
             return cls(problem, shrunk, settings, on_prior, mean_square[None], mean_square)
         if summary.mean is None:
             raise DataError(

@@ -68,7 +68,8 @@ class Methods:
     def gene_variances(self, problem: Problem, rescale: float = 1.0) -> GeneVariances:
         """With what the trend follows, if one was asked for."""
         summary, column = problem.summary, self.settings.trend_on
-        genes = GeneVariances(summary.variance * rescale, summary.df)
+        variance = summary.variance if rescale == 1 else summary.variance * rescale
+        genes = GeneVariances(variance, summary.df)
         if column is None and not self.settings.trend:
             return genes
         need = (

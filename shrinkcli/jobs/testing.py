@@ -11,6 +11,7 @@ from dataclasses import asdict
 from typing import Any
 
 from shrinkcli.execution.runner import WHOLE, Runner, open_runner
+from shrinkcli.inference.tally import Tally
 from shrinkcli.jobs import entries, messages
 from shrinkcli.jobs.calling import decided
 from shrinkcli.jobs.estimation import read_problems
@@ -49,18 +50,22 @@ def observe_problem(problem: Problem, methods: Methods, runner: Runner, log: Log
     )
     hypothesis = Hypothesis.of(problem, shrunk, settings)
     shrunk_means = runner.beside(lambda: methods.shrink_means(problem, shrunk), len(problem.genes))
-    null = hypothesis.null()
-    tally = hypothesis.tally(null, runner) if null else None
+    tally, null_entry = _counted(hypothesis, runner)
     estimates = shrunk_means()
 
-    entry = entries.of_problem(problem) | entries.of_estimates(estimates, settings)
-    entry |= entries.of_null(null, estimates, problem)
+    entry = entries.of_problem(problem) | entries.of_estimates(estimates, settings) | null_entry
     columns = hypothesis.columns() | {"note": notes(problem, hypothesis.on_prior)}
     section = Section.of(problem, columns, entry, estimates, tally)
     messages.of_notes(section, log)
     messages.of_estimates(section, estimates, settings, log)
     messages.of_null(section, problem, log)
     return section
+
+
+def _counted(hypothesis: Hypothesis, runner: Runner) -> tuple[Tally | None, entries.Entry]:
+    null = hypothesis.null()
+    tally = hypothesis.tally(null, runner) if null else None
+    return tally, entries.of_null(null, hypothesis.shrunk, hypothesis.problem)
 
 
 def conclude(sections: Sequence[Section], options: Mapping[str, Any], log: Log) -> Result:

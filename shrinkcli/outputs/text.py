@@ -13,10 +13,10 @@ from shrinkcli.formats import compute, text_guard
 from shrinkcli.formats.arrow import may_hold, text_cells, text_scalar, to_cells
 from shrinkcli.formats.compute import Cells
 from shrinkcli.log import Log, counted
-from shrinkcli.parallel import streamed
+from shrinkcli.parallel import mapped
 from shrinkcli.tables import Columns, chunks
 
-BATCH_CELLS = 50_000
+BATCH_CELLS, BATCHES_HELD = 30_000, 32
 GZIP_LEVEL = 4  # digits compress no better at higher levels, only slower
 GZIP_FRAMING = 16 + zlib.MAX_WBITS  # with no name and no time, so the bytes are reproducible
 
@@ -77,4 +77,6 @@ def _pieces(header: list[str], columns: list[Cells], delimiter: str) -> Iterator
         bounds = np.frombuffer(offsets, np.int32, len(joined) + 1, 4 * joined.offset)
         return data[int(bounds[0]) : int(bounds[-1])]
 
-    yield from streamed(lines, chunks(len(columns[0]), len(columns), BATCH_CELLS), pa.cpu_count())
+    batches = list(chunks(len(columns[0]), len(columns), BATCH_CELLS))
+    for some in chunks(len(batches), 1, BATCHES_HELD):
+        yield from mapped(lines, batches[some], pa.cpu_count())

@@ -49,7 +49,7 @@ def fit(data: Effects) -> MeanFit:
     model, prior = _Model(scales, weight[:, None] * noise_weight, floor), scales[:, None, None]
     tail = (1 - data.level) / 2
     guess = _lower_end_guesser(model, variance, noise, tail)
-    estimate, lower, upper = np.empty((3, data.mean.size))
+    estimate, lower, upper = (np.empty(data.mean.size) for _ in range(3))
     for rows in chunks(data.mean.size, model.weight.size, CHUNK_CELLS):
         mean, errors = data.mean[rows], noise[:, rows]
         posterior = model.posterior(mean, errors)
@@ -61,7 +61,8 @@ def fit(data: Effects) -> MeanFit:
         lower[rows] = np.where(may_be_zero, np.minimum(low, 0), low)
         upper[rows] = np.where(may_be_zero, np.maximum(high, 0), high)
     fitted = {"weight": weight, "prior_sd": np.sqrt(scales)}
-    lower, upper = np.minimum(lower, estimate), np.maximum(upper, estimate)
+    np.minimum(lower, estimate, out=lower)
+    np.maximum(upper, estimate, out=upper)
     return MeanFit(estimate, lower, upper, fitted, ("prior_sd",))
 
 
@@ -95,13 +96,11 @@ def _lower_end_guesser(
 
 def _quadrature(variance: Floats, df: Floats) -> tuple[Floats, Floats]:
     """Points × genes, and weights, for σ² ~ variance·df/χ²(df)."""
-    df, few = np.clip(df, 1, 1e6), quantile(df, 0.05)
-    if few >= 60:
-        return (variance * (1 + 2 / df))[None], np.ones(1)
+    if (few := quantile(df, 0.05)) >= 60:
+        return (variance * (1 + 2 / np.clip(df, 1, 1e6)))[None], np.ones(1)
     # Gauss–Hermite points, from the matrix of the polynomials' recurrence.
     z, vectors = np.linalg.eigh(np.diag(np.sqrt(np.arange(1, 3 if few >= 15 else 5)), -1))
-    if not np.ptp(df):
-        df = df[:1]
+    df = np.clip(df if np.ptp(df) else df[:1], 1, 1e6)
     inverse = np.linspace(1 / df.max(), 1 / df.min(), 64 if df.size > 1 else 1)
     table = -np.log(special.chdtri(1 / inverse, special.ndtr(z)[:, None]) * inverse)
     factors = np.exp([np.interp(1 / df, inverse, row) for row in table])

@@ -51,9 +51,8 @@ class Degrees:
 
     @classmethod
     def of(cls, df: Floats) -> Degrees:
-        levels, index = np.unique(df, return_inverse=True)
-        if levels.size == 1:
-            index = index[:1]
+        varied = df if np.ptp(df) else df[:1]
+        levels, index = np.unique(varied, return_inverse=True)
         steps = int(np.ceil(np.log(levels[-1] / levels[0]) / np.log(CLASS_RATIO)))
         classes = levels
         if levels.size > steps + 1:
@@ -65,7 +64,7 @@ class Degrees:
             bias=log_bias(levels)[index],
             noise=log_noise(levels)[index],
             total=float(df.sum()),
-            median=median(df),
+            median=median(varied),
             classes=classes,
             below=below,
             above=position - below,

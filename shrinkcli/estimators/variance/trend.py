@@ -8,7 +8,7 @@ from shrinkcli.estimators.variance.base import Degrees, Variances
 from shrinkcli.estimators.variance.inverse_gamma import FLOOR
 from shrinkcli.frozen import frozen
 from shrinkcli.order_statistics import quantile, row_medians, unique
-from shrinkcli.tables import Floats
+from shrinkcli.tables import Floats, chunks
 
 LEAST_GENES = 100  # for `auto` to look for a trend
 LEAST_EVIDENCE = 16.3  # chi-square on 3 df, at 0.001
@@ -31,15 +31,23 @@ class Spline:
         origin, span = float(average.min()), float(np.ptp(average)) or 1.0
         position = (average - origin) / span
         knots = unique(quantile(position, np.linspace(0, 1, count)))
-        triangle = np.linalg.qr(_raw_basis(position, knots), mode="r")
+        parts = (_raw_basis(position[rows], knots) for rows in chunks(position.size, knots.size))
+        triangle = np.vstack([np.linalg.qr(part, mode="r") for part in parts])
         _, singular, rotation = np.linalg.svd(triangle)
         kept = singular > 1e-10 * singular[0]
         return cls(origin, span, knots, rotation[kept].T / singular[kept])
 
     def basis(self, average: Floats) -> Floats:
         """Genes × parameters."""
-        position = np.clip(average - self.origin, -self.span, 2 * self.span) / self.span
-        return _raw_basis(position, self.knots) @ self.whitening
+        basis = np.empty((average.size, self.parameters))
+        for rows in chunks(*basis.shape):
+            position = np.clip(average[rows] - self.origin, -self.span, 2 * self.span) / self.span
+            basis[rows] = _raw_basis(position, self.knots) @ self.whitening
+        return basis
+
+    @property
+    def parameters(self) -> int:
+        return int(self.whitening.shape[1])
 
 
 def _raw_basis(position: Floats, knots: Floats) -> Floats:
@@ -68,20 +76,20 @@ def divide_out(data: Variances, log_curve: Floats, parameters: int) -> tuple[Var
 @frozen
 class Curve:
     spline: Spline
-    basis: Floats  # at the fitted genes
     coefficients: Floats
+    fitted: Floats  # its log at the fitted genes, as a row
 
     @classmethod
     def fit(cls, data: Variances, average: Floats) -> Curve:
         spline = Spline.through(average)
         basis = spline.basis(average)
-        return cls(spline, basis, coefficients(data, basis))
+        found = coefficients(data, basis)
+        return cls(spline, found, found @ basis.T)
 
     def log_at(self, average: Floats) -> Floats:
         """Far from the fitted genes a spline can go anywhere, so it is held near their range."""
-        fitted = self.coefficients @ self.basis.T
         free = self.coefficients @ self.spline.basis(average).T
-        return np.asarray(np.clip(free, fitted.min() - 1, fitted.max() + 1))
+        return np.asarray(np.clip(free, self.fitted.min() - 1, self.fitted.max() + 1))
 
 
 def is_evident(variance: Floats, df: Floats, average: Floats, leak: Floats) -> bool:
@@ -96,8 +104,7 @@ def is_evident(variance: Floats, df: Floats, average: Floats, leak: Floats) -> b
     if ((high - low) / 2.56) ** 2 <= LEAST_SPREAD * leak.mean():
         return False
     data = Variances.of(variance, Degrees.of(df))
-    curve = Curve.fit(data, average)
-    fitted = (curve.coefficients @ curve.basis.T)[0]
+    fitted = Curve.fit(data, average).fitted[0]
     return bool(
         average.size * fitted.var() > LEAST_EVIDENCE * (data.log - data.df.bias - fitted).var()
     )
