@@ -167,6 +167,23 @@ def designs():
     publish_ratios("designs", race(commands, 5), "two groups")
 
 
+def random_factors():
+    def run(matrix, *factors):
+        flags = (f"--random={factor}" for factor in factors)
+        return ours(matrix, *flags, sheet="levels.sheet.tsv")
+
+    make("levels", 10_000)
+    commands = {
+        "100 subjects": run("levels.parquet", "subject"),
+        "100 subjects in 50 sites": run("levels.parquet", "subject", "site"),
+        "100 subjects × 10 plates": run("levels.parquet", "subject", "plate"),
+        "100 subjects × 100 days": run("levels.parquet", "subject", "day"),
+        "100 subjects, 10% missing": run("level-gaps.parquet", "subject"),
+        "100 subjects × 100 days, 10% missing": run("level-gaps.parquet", "subject", "day"),
+    }
+    publish_ratios("random", race(commands, 1), "100 subjects")
+
+
 def scaling():
     def run(genes, samples, permutations):
         make("matrix", genes, samples, name := f"{genes}x{samples}.tsv")
@@ -223,9 +240,8 @@ def meta():
 def main(names):
     if not SHEET.exists():
         raise SystemExit(f"{SHEET} is absent. docs/architecture.md describes the reference folder.")
-    parts = {
-        f.__name__: f for f in (everyday, peers, threads, designs, scaling, estimate, large, meta)
-    }
+    every = everyday, peers, threads, designs, random_factors, scaling, estimate, large, meta
+    parts = {part.__name__: part for part in every}
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
         unpack("all")

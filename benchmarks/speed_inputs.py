@@ -58,6 +58,21 @@ def variations(matrix_path, sheet_path):
     write(sheet, "s.tsv")
 
 
+def levels(genes):
+    """400 samples with nested and crossed random factors, whole and with gaps."""
+    genes, sample = int(genes), np.arange(400)
+    codes = {"subject": sample // 4, "site": sample // 8}
+    codes |= {"plate": RNG.permutation(sample) % 10, "day": RNG.permutation(sample) % 100}
+    sheet = pd.DataFrame(codes | {"lineage": sample // 4 % 2}, names("S", 400, "sample"))
+    values = RNG.standard_normal((genes, 400))
+    for code in codes.values():
+        values += RNG.normal(0, RNG.exponential(0.5, (genes, 1)), (genes, 100))[:, code]
+    frame = pd.DataFrame(values, names("g", genes, "gene"), sheet.index)
+    write(frame, "levels.parquet")
+    write(frame.mask(RNG.random(values.shape) < 0.1), "level-gaps.parquet")
+    write(sheet, "levels.sheet.tsv")
+
+
 def floor(kind):
     """Nanoseconds per statistic of the kernel's matrix product."""
     values, directions = (RNG.standard_normal(size, kind) for size in ((12_625, 128), (128, 256)))
@@ -67,4 +82,4 @@ def floor(kind):
 
 
 if __name__ == "__main__":
-    {f.__name__: f for f in (matrix, table, variations, floor)}[sys.argv[1]](*sys.argv[2:])
+    {f.__name__: f for f in (matrix, table, variations, levels, floor)}[sys.argv[1]](*sys.argv[2:])

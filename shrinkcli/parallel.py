@@ -38,9 +38,12 @@ def mapped(function: Callable[[Item], Value], items: Sequence[Item], threads: in
     """In order. If several items fail, the error is the first one's, as it is on one thread."""
 
     def share(start: int, stop: int) -> list[Value]:
-        return [function(item) for item in items[start:stop]]
+        return [function(item) for item in items[start:stop] if not over.is_set()]
 
-    threads = max(min(threads, len(items)), 1)
+    threads, over = max(min(threads, len(items)), 1), threading.Event()
     ends = [len(items) * (part + 1) // threads for part in range(threads)]
-    others = [started(partial(share, *span)) for span in pairwise(ends)]
-    return share(0, ends[0]) + [value for finished in others for value in finished()]
+    try:
+        others = [started(partial(share, *span)) for span in pairwise(ends)]
+        return share(0, ends[0]) + [value for finished in others for value in finished()]
+    finally:
+        over.set()  # so that an interrupt does not wait for the other shares

@@ -18,6 +18,7 @@ from shrinkcli.design.several_factors import Factors, SeveralFactors
 from shrinkcli.design.weighted import WeightedBasis, row_dot
 from shrinkcli.frozen import frozen
 from shrinkcli.order_statistics import median
+from shrinkcli.parallel import mapped
 from shrinkcli.tables import Floats, Matrix, chunks
 
 # Kenward & Roger's is a first-order correction, and explodes when gaps leave λ barely identified.
@@ -53,7 +54,7 @@ class _Chunk:
     within_df: Floats
 
 
-def fit_mixed(values: Matrix, design: Design) -> tuple[Summary, Subjects | None]:
+def fit_mixed(values: Matrix, design: Design, threads: int = 1) -> tuple[Summary, Subjects | None]:
     """The subjects are given when they can be relabelled whole."""
     plain = fit_linear(values, design, relabel=False)[0]
     fittable = np.flatnonzero(plain.variance > 0)
@@ -66,10 +67,11 @@ def fit_mixed(values: Matrix, design: Design) -> tuple[Summary, Subjects | None]
         width = design.samples.size * (columns + factors.others.shape[1] + 1)
     else:
         width = design.samples.size * columns + np.isnan(values).any() * members.shape[1] ** 2
-    fits = [
-        _fit_chunk(values[fittable[rows]], design, members, factors)
-        for rows in chunks(fittable.size, int(width), 1_000_000)
-    ]
+    fits = mapped(
+        lambda rows: _fit_chunk(values[fittable[rows]], design, members, factors),
+        list(chunks(fittable.size, int(width), 1_000_000)),
+        threads,
+    )
 
     def gathered(name: str, otherwise: Matrix) -> Floats:
         result = np.array(otherwise, dtype=np.float64)
@@ -168,8 +170,8 @@ def _fit_chunk(matrix: Matrix, design: Design, members: Floats, factors: Factors
         within_share, within_df = single.within, df - (single.eigenvalue > 0).sum(axis=1)
 
     ratio = reml.best_ratios(likelihood, df)
-    state = likelihood.state(np.arange(df.size), ratio)
-    shift, extra, response = likelihood.solve(ratio)
+    peak = likelihood.at(np.arange(df.size), ratio)
+    state, (shift, extra, response) = peak.state(), peak.solve()
     shift *= length[:, None]
     q = design.df_effect
     effect = (coefficient + shift)[:, -q:]
@@ -177,7 +179,9 @@ def _fit_chunk(matrix: Matrix, design: Design, members: Floats, factors: Factors
     precision: Floats = np.asarray(np.linalg.inv(covariance))
     inflation = np.exp(np.linalg.slogdet(covariance)[1] / q)
 
-    test_df, widening = _small_sample(likelihood, state, ratio, df, response[:, :, -q:], precision)
+    test_df, widening = _small_sample(
+        peak, state, likelihood.membership, df, response[:, :, -q:], precision
+    )
 
     triangle = vectors[:, -q:] @ design.tested
     triangle += np.eye(q) * (np.diagonal(triangle, axis1=1, axis2=2) == 0)[:, None, :]
@@ -199,22 +203,21 @@ def _fit_chunk(matrix: Matrix, design: Design, members: Floats, factors: Factors
 
 
 def _small_sample(
-    likelihood: reml.Likelihood,
+    peak: reml.Point,
     state: reml.State,
-    ratio: Floats,
+    membership: Floats,
     df: Floats,
     response: Floats,
     precision: Floats,
 ) -> tuple[Floats, Floats]:
     """What estimating λ costs: Satterthwaite's df, and Kenward & Roger's factor on the variance."""
     genes, levels, q = response.shape
-    membership = likelihood.membership
     uncertainty = np.linalg.inv(state.information(df))  # the covariance of the estimated λ
     weighted = response @ precision / q
     slope = (weighted * response).sum(axis=2) @ membership - state.trace / df[:, None]
     log_variance = 2 / df + np.einsum("gk,gkl,gl->g", slope, uncertainty, slope)
     by_factor = (response[:, :, None, :] * membership[:, :, None]).reshape(genes, levels, -1)
-    moved = likelihood.project(ratio, by_factor).reshape(genes, levels, -1, q)
+    moved = peak.project(by_factor).reshape(genes, levels, -1, q)
     wobble = membership.T @ np.einsum("gjq,gjlq->gjl", weighted, moved)
     widening = np.clip(1 + 2 * (uncertainty * wobble).sum(axis=(1, 2)), 1, MOST_WIDENING)
     # Rounded so that genes whose df are equal but for rounding are seen to share them.

@@ -15,7 +15,7 @@ Fitted = tuple[Summary, SchemeMaker]
 
 
 def fit_model(
-    values: Matrix, design: Design, resample: bool, weight: Matrix | None = None
+    values: Matrix, design: Design, resample: bool, weight: Matrix | None = None, threads: int = 1
 ) -> Callable[[Design], Fitted]:
     """The function returned answers any design that has the same model."""
     if design.unequal_variances:
@@ -23,7 +23,7 @@ def fit_model(
 
         return lambda asked: with_unequal_variances(*fit_welch(values, asked, weight))
     if design.random:
-        return partial(_mixed, values)
+        return partial(_mixed, values, threads)
     return partial(_fixed, LinearFit.of(values, design, weight, relabel=resample))
 
 
@@ -36,11 +36,11 @@ def _fixed(fit: LinearFit, design: Design) -> Fitted:
     return summary, partial(schemes.permutation, design, summary, residuals)
 
 
-def _mixed(values: Matrix, design: Design) -> Fitted:
+def _mixed(values: Matrix, threads: int, design: Design) -> Fitted:
     from shrinkcli.design.mixed import fit_mixed
     from shrinkcli.inference.subject_permutation import subject_permutation
 
-    summary, subjects = fit_mixed(values, design)
+    summary, subjects = fit_mixed(values, design, threads)
     if subjects is not None:
         return summary, partial(subject_permutation, subjects, summary)
     reason = "the random factors leave no whole subjects to exchange"

@@ -7,6 +7,7 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
+import pyarrow
 
 from shrinkcli.design.model import Design
 from shrinkcli.errors import DataError
@@ -65,7 +66,8 @@ def _of_one_model(
         sample_messages.warnings(findings, experiment, inputs),
     )
     sample_messages.tell(treatment, settings, len(prepared.values), log)
-    answer, kept = fit_model(prepared.values, first, resample, prepared.weight), prepared.kept
+    kept, threads = prepared.kept, pyarrow.cpu_count()  # Arrow's pool is held to --threads
+    answer = fit_model(prepared.values, first, resample, prepared.weight, threads)
     for design in designs:
         log.info(f"Design {design.label}: {design.description}.")
         summary, scheme = answer(design)

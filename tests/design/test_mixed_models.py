@@ -117,6 +117,25 @@ def test_crossed_factors_reach_the_restricted_likelihoods_maximum():
         assert variance == pytest.approx(fit(components)[1], rel=1e-8)
 
 
+@pytest.mark.parametrize("missing", [0, 0.1])
+def test_crossed_factors_with_many_levels_recover_their_components_on_any_threads(missing):
+    rng, sample = np.random.default_rng(0), np.arange(240)
+    sheet = pd.DataFrame({"mouse": sample // 4, "day": rng.permutation(sample) % 40})
+    values = rng.normal(size=(300, 240))
+    for name, sd in ("mouse", 2), ("day", 0.7):
+        values += rng.normal(0, sd, (300, 60))[:, sheet[name]]
+    values[rng.random(values.shape) < missing] = np.nan
+    sheet = sheet.assign(g=sheet["mouse"] % 2).astype(str).set_axis([f"S{at}" for at in sample])
+    matrix = pd.DataFrame(values, [f"g{at}" for at in range(300)], sheet.index)
+    one, three = (
+        shrinkcli.summarize(matrix, sheet, group="g", random=["mouse", "day"], threads=threads)
+        for threads in (1, 3)
+    )
+    pd.testing.assert_frame_equal(one, three, check_exact=True)
+    found = one[["component_mouse", "component_day", "residual_component"]]
+    assert (abs(found.mean() - [4, 0.49, 1]) < 4 * found.sem()).all()
+
+
 def test_genes_that_cannot_be_fitted_get_notes():
     layout = LAYOUTS["3 v 3 mice, 2 arrays each"]
     matrix, sheet, _ = draw(layout, np.random.default_rng(0), 60)

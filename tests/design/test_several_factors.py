@@ -13,6 +13,7 @@ LAYOUTS = {
     "nested": ([MOUSE // 3, MOUSE], [1, 0]),
     "nested four deep": ([MOUSE // 2, MOUSE // 8, MOUSE, MOUSE // 4], [2, 0, 3, 1]),
     "crossed": ([SAMPLE % 5, MOUSE], [1]),
+    "crossed with many levels": ([SAMPLE % 19, MOUSE], [1]),
     "both": ([SAMPLE % 5, MOUSE // 3, SAMPLE % 3, MOUSE], [3, 1]),
 }
 
@@ -35,8 +36,9 @@ def test_it_equals_the_definition(codes, chain, gaps):
         covariance = np.linalg.inv(x.T @ inverse @ x)
         estimator = covariance @ x.T @ inverse
         p = inverse - inverse @ x @ estimator
-        state = likelihood.state(np.arange(1), ratio[None])
-        shift, extra, response = likelihood.solve(ratio[None])
+        point = likelihood.at(np.arange(1), ratio[None])
+        state, (shift, extra, response) = point.state(), point.solve()
+        directions = z @ (z.T @ p @ r * member)
         for found, expected in [
             (
                 state.log_determinant,
@@ -46,7 +48,8 @@ def test_it_equals_the_definition(codes, chain, gaps):
             (state.trace, np.diag(z.T @ p @ z) @ member),
             (state.trace2, member.T @ (z.T @ p @ z) ** 2 @ member),
             (state.quadratic, (z.T @ p @ r)[:, 0] ** 2 @ member),
-            (likelihood.project(ratio[None], probe[None]), z.T @ p @ z @ probe),
+            (state.curvature, directions.T @ p @ directions),
+            (point.project(probe[None]), z.T @ p @ z @ probe),
             (shift, (estimator @ r)[:, 0]),
             (extra, covariance - np.eye(3)),
             (response, (estimator @ z).T),
