@@ -61,4 +61,5 @@ def _fit_variances(name: str, fit: Callable[..., Any], data: Any, /, **options: 
 def _fit_means(fit: Callable[..., Any], data: Any, /, **options: Any) -> Any:
     from shrinkcli.estimators.mean.base import MeanFit
 
-    return MeanFit(*fit(data.mean.copy(), *data.moderated(), data.level, **options))
+    arrays = (values.copy() for values in (data.mean, *data.moderated()))
+    return MeanFit(*fit(*arrays, data.level, **options))

@@ -5,7 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from shrinkcli.formats.arrow import from_arrow, to_arrow
+from shrinkcli.formats import compute
+from shrinkcli.formats.arrow import from_arrow, text_cells, to_arrow
+from shrinkcli.formats.texts import Texts
 from shrinkcli.inputs.gene_table import read_gene_table
 from shrinkcli.log import Log
 from shrinkcli.outputs.table import write_table
@@ -35,3 +37,10 @@ def test_arrow_round_trip(rows):
     assert back.pop("t") == list(texts[1:])
     for name, array in arrays.items():
         np.testing.assert_array_equal(back[name], array[1:], strict=True)
+
+
+@given(st.lists(st.text(st.sampled_from("a \t\r\x0b\x1f\x00\xa0\u2003"), max_size=4), min_size=1))
+def test_trimmed_text_in_arrow_is_like_a_list_of_stripped_strings(cells):
+    texts, expected = Texts(compute.trim(text_cells(cells))), [cell.strip() for cell in cells]
+    assert list(texts) == expected
+    assert (len(texts), texts[-1], texts[1:]) == (len(expected), expected[-1], expected[1:])

@@ -167,22 +167,22 @@ def test_maxt_counts_the_labellings_whose_largest_statistic_reaches_the_genes(me
     assert_allclose(result["p_adjusted"], reaching.mean(axis=1))
 
 
-def test_the_adaptive_pool_weights_each_gene_under_one_fit(monkeypatch):
+@pytest.mark.parametrize("labels", ["aaaaabbbb", "aaaaabbbbb"], ids=["5 v 4", "with mirrors"])
+def test_the_adaptive_pool_weights_each_gene_under_one_fit(monkeypatch, labels):
     """With the rotation given no say, the weighted count is the p-value."""
     monkeypatch.setattr(null, "HALF_TRUSTED", 0)
     seen, plan = [], Observed.of
     monkeypatch.setattr(Observed, "of", lambda *given: seen.append(plan(*given)) or seen[-1])
-    labels = "aaaaabbbb"
     matrix, sheet = experiment({"g": list(labels)}, genes=300)
     matrix.iloc[:100, 5:] += 3
     result = shrinkcli.test(matrix, sheet, group="g", method="smyth")
     prior = result.attrs["record"]["analyses"][0]["method"]["hyperparameters"]
-    rows = []
+    rows, n, df = [], labels.count("b"), len(labels) - 2 + prior["prior_df"]
     for tested in is_b(distinct_orders(labels)):
         a, b = (matrix.to_numpy()[:, tested[:, 0] == side] for side in (0, 1))
-        error = a.var(axis=1) * 5 + b.var(axis=1) * 4
-        shrunk = (error + prior["prior_df"] * prior["prior_variance"]) / (7 + prior["prior_df"])
-        rows.append((b.mean(axis=1) - a.mean(axis=1)) ** 2 / (1 / 4 + 1 / 5) / shrunk)
+        error = a.var(axis=1) * 5 + b.var(axis=1) * n
+        shrunk = (error + prior["prior_df"] * prior["prior_variance"]) / df
+        rows.append((b.mean(axis=1) - a.mean(axis=1)) ** 2 / (1 / n + 1 / 5) / shrunk)
     assert_allclose(rows[0], result["statistic"])
     weight = seen[0].weight
     assert weight[:100].mean() < weight[100:].mean() / 3
@@ -277,3 +277,7 @@ def test_counting_without_sorting_is_exact(thresholds, others):
     ]
     expected = (values >= thresholds[:, None]).sum(axis=1)
     assert list(Thresholds.of(thresholds).reached_by(values)) == list(expected)
+    weight = np.arange(values.size)
+    parts = [(values[:3], weight[:3]), (values[3:], weight[3:])]
+    weighted = (values >= thresholds[:, None]) @ weight
+    assert list(Thresholds.of(thresholds).reached_by_all(parts)) == list(weighted)

@@ -38,6 +38,15 @@ def test_text_is_quoted_only_where_needed(tmp_path):
     assert packed[3:8] == bytes(5)  # neither a name nor a time
 
 
+@pytest.mark.parametrize(
+    "cells", ["2.5 2.5 2.5", "2.5 2.5 3", "2.5 NA 2.5", "NA NA NA", "0 -0 0", "inf inf inf", "7"]
+)
+def test_a_column_that_is_nearly_constant_keeps_every_cell(tmp_path, cells):
+    column = np.array(cells.replace("NA", "nan").split(), dtype=float)
+    write_table({"x": column}, str(tmp_path / "t.tsv"), None, False, Log())
+    assert (tmp_path / "t.tsv").read_text().split() == ["x", *cells.split()]
+
+
 def test_parquet_holds_the_record(tmp_path):
     write_table(COLUMNS, str(tmp_path / "t.parquet"), {"seed": 1}, False, Log())
     table = pq.read_table(tmp_path / "t.parquet")

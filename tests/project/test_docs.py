@@ -69,7 +69,9 @@ def with_plug_in(tmp_path, shrink_process):
     (info / "entry_points.txt").write_text("\n".join(lines).replace('"', ""))
     (tmp_path / "half_means.py").write_text(
         "from shrinkcli.plugin import mean_estimator\n"
-        "def fit(x, v, df, level): return x / 2, x / 2 - v**0.5, x / 2 + v**0.5\n"
+        "def fit(x, v, df, level):\n"
+        "    x /= 2; v **= 0.5; df += 1  # the arrays are its own\n"
+        "    return x, x - v, x + v\n"
         "METHOD = mean_estimator('half', 'Halves.', fit)\n"
     )
     return lambda *arguments: shrink_process(
