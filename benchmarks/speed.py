@@ -60,7 +60,11 @@ def ours(matrix, *flags, sheet=SHEET, group="lineage", output="out.tsv"):
 
 
 def make(*arguments):
-    command = [sys.executable, "-m", "benchmarks.speed_inputs", *map(str, arguments)]
+    helper("speed_inputs", *arguments)
+
+
+def helper(module, *arguments):
+    command = [sys.executable, "-m", f"benchmarks.{module}", *map(str, arguments)]
     environment = os.environ | {"PYTHONPATH": str(ROOT), "OPENBLAS_NUM_THREADS": "1"}
     return subprocess.run(command, check=True, env=environment, stdout=subprocess.PIPE).stdout
 
@@ -129,21 +133,7 @@ def peers():
 
 
 def threads():
-    def run(count, permutations):
-        return ours("all.tsv", "--threads", count, "--permutations", permutations)
-
-    few, many, rows = 1000, 60_000, []
-    results = race({(n, p): run(n, p) for n in (1, 2) for p in (few, many)}, 5)
-    per_statistic = {
-        count: (results[count, many][0] - results[count, few][0]) / (12_625 * (many - few)) * 1e9
-        for count in (1, 2)
-    }
-    costs = {
-        "The product alone, single precision": float(make("floor", "float32")),
-        "The product alone, double precision": float(make("floor", "float64")),
-        "The kernel, one thread": per_statistic[1],
-        "The kernel, two threads": per_statistic[2],
-    }
+    costs, rows = json.loads(helper("kernel", "all.tsv", SHEET)), []
     for label, cost in costs.items():
         rows.append([label, f"{cost:.2f}", f"{cost / next(iter(costs.values())):.2f}"])
     publish(PAGE, "threads", table(["", "ns per statistic", "× the first row"], rows))

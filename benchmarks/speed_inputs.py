@@ -1,7 +1,6 @@
 """Makes the inputs of benchmarks/speed.py, each in a process of its own."""
 
 import sys
-import timeit
 
 import numpy as np
 import pandas as pd
@@ -73,13 +72,5 @@ def levels(genes):
     write(sheet, "levels.sheet.tsv")
 
 
-def floor(kind):
-    """Nanoseconds per statistic of the kernel's matrix product."""
-    values, directions = (RNG.standard_normal(size, kind) for size in ((12_625, 128), (128, 256)))
-    out = values @ directions
-    times = timeit.repeat(lambda: np.matmul(values, directions, out=out), number=1, repeat=101)
-    print(np.median(times) / out.size * 1e9)
-
-
 if __name__ == "__main__":
-    {f.__name__: f for f in (matrix, table, variations, levels, floor)}[sys.argv[1]](*sys.argv[2:])
+    {f.__name__: f for f in (matrix, table, variations, levels)}[sys.argv[1]](*sys.argv[2:])

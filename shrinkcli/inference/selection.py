@@ -14,10 +14,10 @@ from numpy.typing import NDArray
 
 from shrinkcli.design.residuals import Residuals
 from shrinkcli.frozen import frozen
-from shrinkcli.tables import Floats, Ints, chunks
+from shrinkcli.tables import Floats, Ints, Matrix, chunks
 
 SLAB_CELLS = 1_000_000  # of the matrix, prepared and scored together
-TILE_CELLS = 200_000  # of the product at a time
+TILE_CELLS = 400_000  # of the product at a time
 GATHERED_CELLS = 60_000
 
 
@@ -73,7 +73,8 @@ def screen(
     # A contrast between two of many groups leaves the other groups' samples out of the product.
     moving = np.flatnonzero((np.abs(exact) > 1e-13).any(axis=(0, 1)))
     rough = np.ascontiguousarray(np.swapaxes(exact, 1, 2)[:, moving], dtype=np.float32)
-    for slab in chunks(rows.size, max(exact.shape[2], 32), SLAB_CELLS):
+    cells = SLAB_CELLS * (2 if residuals.copied else 1)  # a small matrix has memory to spare
+    for slab in chunks(rows.size, max(exact.shape[2], 32), cells):
         values, cut = residuals.of_rows(rows[slab]), selection.cut[slab]
         scaled = selection._scaled.get(key := (slab.start, moving.tobytes()))
         if scaled is None:
@@ -86,7 +87,7 @@ def screen(
         tail_gene, tail_resample = _quotient_and_rest(tail, len(directions))
         effect = np.zeros(tail.size)
         for some in chunks(tail.size, values.shape[1], GATHERED_CELLS):
-            own = values[tail_gene[some]].astype(np.float64, copy=False)
+            own = _rows(values, tail_gene[some])
             for column in exact:
                 moved = column.take(tail_resample[some], axis=0)
                 effect[some] += np.einsum("gn,gn->g", own, moved) ** 2
@@ -116,6 +117,11 @@ def _sorted_out(
         reached.append(np.flatnonzero(squares >= 1) + tile.start * resamples)
         values[low:high] = squares.take(sampled[low:high] - tile.start * resamples)
     return np.concatenate(reached), values
+
+
+def _rows(values: Matrix, at: Ints) -> Floats:
+    """`take` is twice as fast, but would first copy all of a matrix that is stored by columns."""
+    return np.asarray(values.take(at, axis=0) if values.flags.c_contiguous else values[at], float)
 
 
 def _quotient_and_rest(values: Ints, divisor: int) -> tuple[Ints, Ints]:
