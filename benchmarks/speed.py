@@ -81,13 +81,13 @@ def everyday():
     def limma(matrix, sheet):
         return ["Rscript", REFERENCE / "bench" / "limma.R", matrix, sheet, "lineage", "out.tsv"]
 
-    def of_table(prior):
-        make("table", 20_000, name := f"{prior}.tsv", prior)
+    def of_table(prior, genes=20_000):
+        make("table", genes, name := f"{genes}-{prior}.tsv", prior)
         peer = ["Rscript", PEERS / "table.R", name, "out.tsv"]
         return [SHRINKCLI, "test", name, "-qo", "out.tsv"], peer
 
-    def of_matrix(samples, prior):
-        make("matrix", 20_000, samples, name := f"{samples}.tsv", "float64", prior)
+    def of_matrix(samples, prior, genes=20_000):
+        make("matrix", genes, samples, name := f"{genes}x{samples}.tsv", "float64", prior)
         return ours(name, sheet=f"{name}.sheet.tsv"), limma(name, f"{name}.sheet.tsv")
 
     unpack("airway")
@@ -99,6 +99,8 @@ def everyday():
         "The same, with variances of two sizes": of_table("two-point"),
         "20,000 genes, 8 v 8, variances of two sizes": of_matrix(16, "two-point"),
         "20,000 genes, 3 v 3": of_matrix(6, "inverse-gamma"),
+        "60,000 genes, 3 v 3": of_matrix(6, "inverse-gamma", 60_000),
+        "A gene table of 60,000 rows": of_table("inverse-gamma", 60_000),
         "`all`, 1,000 permutations": (ours("all.tsv"), on_all),
         "`airway` from counts, against edgeR with voom": (
             ours(airway[0], *counts, sheet=airway[1], group="dex"),

@@ -35,6 +35,7 @@ def shrink_means(
     shrinkage: Shrinkage,
     level: float,
     reference: GeneVariances | None = None,
+    threads: int = 1,
 ) -> ShrunkMeans:
     """`factor` turns the variances of `shrinkage` into those of `mean`.
 
@@ -79,6 +80,7 @@ def shrink_means(
             for_interval=lambda: in_units(shrinkage.posterior()),
             moderated=moderated,
             shrunk_by=shrunk_by,
+            threads=threads,
         )
     )
     columns = [np.full(mean.size, np.nan) for _ in range(3)]

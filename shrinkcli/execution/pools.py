@@ -55,3 +55,10 @@ def arrow_threads(count: int) -> AbstractContextManager[None]:
         return undo
 
     return _arrow.held(limit)
+
+
+def allowed_threads() -> int:
+    """The run's --threads, to which Arrow's pool is held."""
+    import pyarrow
+
+    return int(pyarrow.cpu_count())

@@ -47,11 +47,11 @@ class Runner:
         self._count = elsewhere or partial(count_on_threads, threads=threads)
         self._beside: Callable[[], object] = lambda: None
 
-    def beside(self, call: Callable[[], Value], genes: int) -> Callable[[], Value]:
-        """Begin other work on a spare thread, or else put it off. Gives what fetches its value."""
+    def beside(self, call: Callable[[int], Value], genes: int) -> Callable[[], Value]:
+        """Begin `call(threads)` on a spare thread, or else put it off. Gives what fetches it."""
         if self._threads == 1 or genes > MOST_GENES_BESIDE:
-            return call
-        self._beside = waiter = started(call)
+            return partial(call, self._threads)
+        self._beside = waiter = started(partial(call, 1))
         return waiter
 
     def __call__(self, kernel: Kernel) -> Ints:

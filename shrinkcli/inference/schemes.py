@@ -6,6 +6,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -210,30 +211,30 @@ class Rotation(Scheme):
     """Given the total, the effect's share of it is Beta(q/2, df/2) under the null."""
 
     totals: Totals
-    # Random numbers are dealt in order of size, so the order of the rows does not matter.
-    rank: Ints
-    effect_shape: Floats
-    error_shape: Floats
+    df_effect: Floats
+    df: Floats
+
+    @cached_property
+    def _dealt(self) -> tuple[Ints, Floats, Floats]:
+        """Random numbers go out in order of size, so the order of the rows does not matter."""
+        order = np.lexsort([self.df, self.totals.total])
+        return np.argsort(order), self.df_effect[order] / 2, self.df[order] / 2
 
     def draws(self, rng: np.random.Generator, start: int, stop: int) -> Iterator[Draws]:
-        single = (self.effect_shape == 0.5).all()
-        for rows in batches(stop - start, self.rank.size):
-            shape = (rows.stop - rows.start, self.rank.size)
+        rank, effect_shape, error_shape = self._dealt
+        single = (effect_shape == 0.5).all()
+        for rows in batches(stop - start, rank.size):
+            shape = (rows.stop - rows.start, rank.size)
             if single:
                 effect = rng.standard_normal(shape) ** 2 / 2
             else:
-                effect = rng.standard_gamma(self.effect_shape, shape)
-            effect /= effect + rng.standard_gamma(self.error_shape, shape)
-            squares = effect.take(self.rank, axis=1) * self.totals.total
-            yield self.totals.split(squares)
+                effect = rng.standard_gamma(effect_shape, shape)
+            effect /= effect + rng.standard_gamma(error_shape, shape)
+            yield self.totals.split(effect.take(rank, axis=1) * self.totals.total)
 
 
 def rotation(summary: Summary, usable: Bools, count: int, reason: str) -> Rotation:
     totals = Totals.of(summary, usable)
     df, df_effect = summary.df[usable], np.nan_to_num(summary.df_effect[usable], nan=1)
-    order = np.lexsort([df, totals.total])
     description = f"rotation, which assumes normal errors ({reason})"
-    shapes = df_effect[order] / 2, df[order] / 2
-    return Rotation(
-        "rotation", description, order.size, count, None, False, totals, np.argsort(order), *shapes
-    )
+    return Rotation("rotation", description, df.size, count, None, False, totals, df_effect, df)

@@ -9,6 +9,7 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from shrinkcli.errors import DataError, UsageError
+from shrinkcli.formats.arrow import distinct, times_in
 from shrinkcli.formats.grid import Grid, key
 from shrinkcli.formats.numbers import PROBED_ROWS, holds_numbers
 from shrinkcli.inputs.columns import column_named
@@ -154,9 +155,9 @@ def warn_about_ids(
     repeats: bool = True,
 ) -> None:
     """`within` is each row's contrast: an ID may appear once in each."""
-    name, genes = grid.name, list(genes)
-    keys: Sequence[object] = genes if within is None else list(zip(genes, within, strict=True))
-    if repeats and len(set(keys)) < len(keys):
+    name = grid.name
+    if repeats and len(distinct(genes)) < len(genes):
+        keys = list(genes if within is None else zip(genes, within, strict=True))
         counts = Counter(keys)
         again = dict.fromkeys(g for g, k in zip(genes, keys, strict=True) if g and counts[k] > 1)
         if again:
@@ -164,10 +165,10 @@ def warn_about_ids(
                 f"{name} has {counted(len(again), 'duplicate ID')} ({listing(again)}). "
                 "Their rows are kept and analysed separately."
             )
-    if "" in genes:
+    if unnamed := times_in(genes, ""):
         log.warn(
-            f"{name} has {counted(genes.count(''), 'row')} without an ID, first row "
-            f"{genes.index('') + 1}. They are kept."
+            f"{name} has {counted(unnamed, 'row')} without an ID, first row "
+            f"{list(genes).index('') + 1}. They are kept."
         )
     if key(genes[-1]) in (*SUMMARY_ROWS, *TRAITS):
         log.warn(
@@ -175,8 +176,9 @@ def warn_about_ids(
             "If it is a summary of the others, or describes the samples, remove it."
         )
     if column is not None and (dates := np.flatnonzero(grid.matches(column, DATE))).size:
+        dated = listing(genes[row] for row in dates.tolist())
         log.warn(
-            f"{name} has IDs that look like dates ({listing(genes[row] for row in dates)}); Excel "
+            f"{name} has IDs that look like dates ({dated}); Excel "
             "does this to names such as SEPT2. They are kept; restore them from the original file."
         )
     if column == 0 and not grid.header[0] and genes[0].isdecimal() and not grid.value_columns:

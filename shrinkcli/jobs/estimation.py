@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from shrinkcli.errors import UsageError
+from shrinkcli.execution.pools import allowed_threads
 from shrinkcli.jobs import entries, messages
 from shrinkcli.jobs.problem import Inputs, Problem
 from shrinkcli.jobs.sections import Section, notes, recorded, result_of
@@ -54,7 +55,7 @@ def estimate(inputs: Inputs, settings: Analysis, log: Log, fit_on: Source | None
     for problem in read_problems(inputs, log):
         reference = methods.reference_for(problem, references, log) if references else None
         shrunk = methods.shrink_variances(problem, "estimate", reference)
-        estimates = methods.shrink_means(problem, shrunk, reference)
+        estimates = methods.shrink_means(problem, shrunk, allowed_threads(), reference)
         entry = entries.of_problem(problem) | entries.of_estimates(estimates, settings)
         sections.append(Section.of(problem, {"note": notes(problem)}, entry, estimates))
         messages.of_notes(sections[-1], log)

@@ -7,10 +7,10 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-import pyarrow
 
 from shrinkcli.design.model import Design
 from shrinkcli.errors import DataError
+from shrinkcli.execution.pools import allowed_threads
 from shrinkcli.inference.fitting import fit_model
 from shrinkcli.inference.relabelling import relabelling_for
 from shrinkcli.inference.schemes import Scheme, SchemeMaker
@@ -66,8 +66,8 @@ def _of_one_model(
         sample_messages.warnings(findings, experiment, inputs),
     )
     sample_messages.tell(treatment, settings, len(prepared.values), log)
-    kept, threads = prepared.kept, pyarrow.cpu_count()  # Arrow's pool is held to --threads
-    answer = fit_model(prepared.values, first, resample, prepared.weight, threads)
+    answer = fit_model(prepared.values, first, resample, prepared.weight, allowed_threads())
+    kept = prepared.kept
     for design in designs:
         log.info(f"Design {design.label}: {design.description}.")
         summary, scheme = answer(design)

@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from shrinkcli.formats.arrow import distinct, times_in, to_cells
+from shrinkcli.formats.texts import Texts
 from shrinkcli.jobs.problem import Problem
 from shrinkcli.jobs.sections import FILTERED, Section
 from shrinkcli.jobs.shrinking import Estimates
@@ -19,9 +21,9 @@ from shrinkcli.settings.analysis import FAMILY_WISE
 
 
 def of_notes(section: Section, log: Log) -> None:
-    tally = Counter(section.columns["note"])
-    del tally[""], tally[FILTERED]  # the filter has had its own line
-    if tally:
+    notes = Texts(to_cells(section.columns["note"]))
+    reasons = (note for note in distinct(notes) if note not in ("", FILTERED))  # told already
+    if tally := Counter({reason: times_in(notes, reason) for reason in reasons}):
         details = "; ".join(f"{count:,} {reason}" for reason, count in tally.items())
         log.warn(f"{section.prefix}{counted(tally.total(), 'gene')} with a note: {details}.")
 

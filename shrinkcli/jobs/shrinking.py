@@ -58,12 +58,17 @@ class Methods:
             raise DataError(f"{problem.label or problem.description}: {error}") from error
 
     def shrink_means(
-        self, problem: Problem, shrunk: Shrinkage, reference: GeneVariances | None = None
+        self,
+        problem: Problem,
+        shrunk: Shrinkage,
+        threads: int,
+        reference: GeneVariances | None = None,
     ) -> Estimates:
         mean, factor, level = problem.summary.mean, problem.summary.factor, self.settings.level
         if mean is None:
             return Estimates(shrunk, None)
-        return Estimates(shrunk, shrink_means(self.mean, mean, factor, shrunk, level, reference))
+        means = shrink_means(self.mean, mean, factor, shrunk, level, reference, threads)
+        return Estimates(shrunk, means)
 
     def gene_variances(self, problem: Problem, rescale: float = 1.0) -> GeneVariances:
         """With what the trend follows, if one was asked for."""

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
+from functools import partial
 from typing import Any
 
 from shrinkcli.execution.runner import WHOLE, Runner, open_runner
@@ -49,7 +50,7 @@ def observe_problem(problem: Problem, methods: Methods, runner: Runner, log: Log
         problem, "model" if settings.null == "model" else "permutation"
     )
     hypothesis = Hypothesis.of(problem, shrunk, settings)
-    shrunk_means = runner.beside(lambda: methods.shrink_means(problem, shrunk), len(problem.genes))
+    shrunk_means = runner.beside(partial(methods.shrink_means, problem, shrunk), len(problem.genes))
     tally, null_entry = _counted(hypothesis, runner)
     estimates = shrunk_means()
 

@@ -59,6 +59,12 @@ def test_the_same_bytes_on_one_and_two_threads(shrink, golub, genes, tmp_path, n
     assert written(*drawn, "--threads", 1) == written(*drawn) != written(*drawn, "--seed", 2)
 
 
+def test_effects_shrunk_in_pieces_are_the_same_on_any_threads(shrink, genes, monkeypatch):
+    monkeypatch.setattr("shrinkcli.estimators.mean.adaptive.CHUNK_CELLS", 5000)
+    one, three = (shrink("estimate", genes, "--threads", threads) for threads in (1, 3))
+    assert one.code == 0 and one.stdout == three.stdout
+
+
 def test_a_process_of_its_own_reads_stdin_and_gives_the_same(shrink, shrink_process, genes):
     piped = shrink_process("test", "-", input=genes.read_bytes())
     assert piped.stdout == shrink("test", genes).stdout

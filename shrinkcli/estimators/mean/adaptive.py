@@ -16,6 +16,7 @@ from shrinkcli.estimators.mean.normal_mixtures import NormalMixtures
 from shrinkcli.estimators.numerics import mixing_weights
 from shrinkcli.frozen import frozen
 from shrinkcli.order_statistics import median, quantile, row_medians
+from shrinkcli.parallel import mapped
 from shrinkcli.tables import Floats, Ints, chunks
 
 MOST_SCALES = 30
@@ -50,7 +51,8 @@ def fit(data: Effects) -> MeanFit:
     tail = (1 - data.level) / 2
     guess = _lower_end_guesser(model, variance, noise, tail)
     estimate, lower, upper = (np.empty(data.mean.size) for _ in range(3))
-    for rows in chunks(data.mean.size, model.weight.size, CHUNK_CELLS):
+
+    def fill(rows: slice) -> None:
         mean, errors = data.mean[rows], noise[:, rows]
         posterior = model.posterior(mean, errors)
         share = posterior.share.reshape(*model.weight.shape, -1)
@@ -60,6 +62,8 @@ def fit(data: Effects) -> MeanFit:
         may_be_zero = share[scales < floor].sum(axis=(0, 1)) > tail
         lower[rows] = np.where(may_be_zero, np.minimum(low, 0), low)
         upper[rows] = np.where(may_be_zero, np.maximum(high, 0), high)
+
+    mapped(fill, list(chunks(data.mean.size, model.weight.size, CHUNK_CELLS)), data.threads)
     fitted = {"weight": weight, "prior_sd": np.sqrt(scales)}
     np.minimum(lower, estimate, out=lower)
     np.maximum(upper, estimate, out=upper)

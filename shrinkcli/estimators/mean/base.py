@@ -30,6 +30,7 @@ class Effects:
     moderated: Callable[[], tuple[Floats, Floats]]
     # The variances as shrunk by the named method, if they had these df.
     shrunk_by: Callable[[str, Floats], Floats]
+    threads: int = 1  # that the estimator may use, with the same result
 
 
 @frozen
