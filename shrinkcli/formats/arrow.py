@@ -61,15 +61,6 @@ def text_cells(texts: Sequence[str | None]) -> Cells:
     return pa.Array.from_buffers(pa.large_string() if large else pa.string(), len(texts), buffers)
 
 
-def distinct(texts: Sequence[str]) -> Texts:
-    """In order of first appearance."""
-    return Texts(compute.call("unique", text_cells(texts)))
-
-
-def times_in(texts: Sequence[str], text: str) -> int:
-    return compute.count(compute.call("equal", text_cells(texts), text_scalar(text)))
-
-
 def may_hold(cells: Cells, marks: str) -> bool:
     """False if no cell of the text has any of these characters. Far quicker than a pattern."""
     data = [bytes(chunk.buffers()[2] or b"") for chunk in _chunks(cells)]

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Any, overload
 
+from shrinkcli.formats import compute
 from shrinkcli.formats.compute import Cells
 
 
@@ -29,6 +31,16 @@ class Texts(Sequence[str]):
 
     def __getitem__(self, at: int | slice) -> Any:
         return list(self)[at] if isinstance(at, slice) else self.cells[at].as_py()
+
+    def tally(self) -> Counter[str]:
+        texts, counts = compute.call("value_counts", self.cells).flatten()
+        return Counter(dict(zip(texts.to_pylist(), counts.to_pylist(), strict=True)))
+
+    def has_repeats(self) -> bool:
+        return len(compute.call("unique", self.cells)) < len(self)
+
+    def has_empty(self) -> bool:
+        return bool(compute.call("min", compute.call("binary_length", self.cells)).as_py() == 0)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Texts | list) and list(self) == list(other)

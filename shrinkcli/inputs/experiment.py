@@ -75,7 +75,7 @@ def _experiment(grid: Grid, samples: Samples, reading: Reading, log: Log) -> Exp
         log.info(f"The gene IDs are in column {grid.label(ids)!r}; --column gene=NAME chooses.")
     if samples.sheet_name == grid.name and grid.value_columns is None:
         log.info(f"The samples are the numeric columns: {listing(samples.names, 50)}.")
-    warn_about_ids(grid, ids, genes, log)  # before the matrix takes its memory
+    warn_about_ids(grid, ids, log)  # before the matrix takes its memory
     values = read_numbers(grid, samples.positions, log)
     carried = _annotation_columns(grid, others, samples, log)
     missing = count_missing(values)

@@ -90,8 +90,7 @@ def read_gene_table(
     if not for_meta and reading.log2 is None:
         _warn_if_unlogged(grid.name, numbers, log)
     ids = roles.used.get("gene")
-    if genes is not None:
-        warn_about_ids(grid, ids, genes, log, within=contrast, repeats=not for_meta)
+    warn_about_ids(grid, ids, log, within=contrast, repeats=not for_meta)
     return make(
         grid.name,
         genes,

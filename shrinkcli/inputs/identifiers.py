@@ -9,7 +9,6 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from shrinkcli.errors import DataError, UsageError
-from shrinkcli.formats.arrow import distinct, times_in
 from shrinkcli.formats.grid import Grid, key
 from shrinkcli.formats.numbers import PROBED_ROWS, holds_numbers
 from shrinkcli.inputs.columns import column_named
@@ -149,14 +148,15 @@ def read_ids(grid: Grid, column: int | None) -> Sequence[str]:
 def warn_about_ids(
     grid: Grid,
     column: int | None,
-    genes: Sequence[str],
     log: Log,
     within: Sequence[str] | None = None,
     repeats: bool = True,
 ) -> None:
     """`within` is each row's contrast: an ID may appear once in each."""
-    name = grid.name
-    if repeats and len(distinct(genes)) < len(genes):
+    if column is None:
+        return
+    name, genes = grid.name, grid.names(column)
+    if repeats and genes.has_repeats():
         keys = list(genes if within is None else zip(genes, within, strict=True))
         counts = Counter(keys)
         again = dict.fromkeys(g for g, k in zip(genes, keys, strict=True) if g and counts[k] > 1)
@@ -165,9 +165,9 @@ def warn_about_ids(
                 f"{name} has {counted(len(again), 'duplicate ID')} ({listing(again)}). "
                 "Their rows are kept and analysed separately."
             )
-    if unnamed := times_in(genes, ""):
+    if genes.has_empty():
         log.warn(
-            f"{name} has {counted(unnamed, 'row')} without an ID, first row "
+            f"{name} has {counted(genes.count(''), 'row')} without an ID, first row "
             f"{list(genes).index('') + 1}. They are kept."
         )
     if key(genes[-1]) in (*SUMMARY_ROWS, *TRAITS):
@@ -175,7 +175,7 @@ def warn_about_ids(
             f"{name} ends with a row called {genes[-1]!r}, which is analysed as a gene. "
             "If it is a summary of the others, or describes the samples, remove it."
         )
-    if column is not None and (dates := np.flatnonzero(grid.matches(column, DATE))).size:
+    if (dates := np.flatnonzero(grid.matches(column, DATE))).size:
         dated = listing(genes[row] for row in dates.tolist())
         log.warn(
             f"{name} has IDs that look like dates ({dated}); Excel "

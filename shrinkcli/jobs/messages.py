@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from shrinkcli.formats.arrow import distinct, times_in, to_cells
+from shrinkcli.formats.arrow import to_cells
 from shrinkcli.formats.texts import Texts
 from shrinkcli.jobs.problem import Problem
 from shrinkcli.jobs.sections import FILTERED, Section
@@ -21,9 +20,9 @@ from shrinkcli.settings.analysis import FAMILY_WISE
 
 
 def of_notes(section: Section, log: Log) -> None:
-    notes = Texts(to_cells(section.columns["note"]))
-    reasons = (note for note in distinct(notes) if note not in ("", FILTERED))  # told already
-    if tally := Counter({reason: times_in(notes, reason) for reason in reasons}):
+    tally = Texts(to_cells(section.columns["note"])).tally()
+    del tally[""], tally[FILTERED]  # the filter has had its own line
+    if tally:
         details = "; ".join(f"{count:,} {reason}" for reason, count in tally.items())
         log.warn(f"{section.prefix}{counted(tally.total(), 'gene')} with a note: {details}.")
 

@@ -1,5 +1,7 @@
 """What is written reads back."""
 
+from collections import Counter
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -43,4 +45,7 @@ def test_arrow_round_trip(rows):
 def test_trimmed_text_in_arrow_is_like_a_list_of_stripped_strings(cells):
     texts, expected = Texts(compute.trim(text_cells(cells))), [cell.strip() for cell in cells]
     assert list(texts) == expected
+    assert list(texts.tally().items()) == list(Counter(expected).items())
+    assert texts.has_repeats() == (len(set(expected)) < len(expected))
+    assert texts.has_empty() == ("" in expected)
     assert (len(texts), texts[-1], texts[1:]) == (len(expected), expected[-1], expected[1:])
