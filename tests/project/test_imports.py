@@ -70,6 +70,12 @@ def test_imports_go_one_way():
     assert not wrong
 
 
+def modules_loaded(*arguments):
+    command = [sys.executable, "-X", "importtime", *arguments]
+    log = subprocess.run(command, capture_output=True, text=True, check=True).stderr
+    return {line.rpartition("|")[2].strip() for line in log.splitlines()}
+
+
 @pytest.mark.parametrize(
     ("job", "unwanted"),
     [
@@ -91,8 +97,8 @@ def test_imports_go_one_way():
 )
 def test_start_up_imports_only_what_it_needs(golub, job, unwanted):
     arguments = ["--help"] if job == "help" else ["test", *golub]
-    command = [sys.executable, "-X", "importtime", "-m", "shrinkcli", *arguments]
-    log = subprocess.run(command, capture_output=True, text=True, check=True).stderr
-    loaded = {line.rpartition("|")[2].strip() for line in log.splitlines()}
+    loaded = modules_loaded("-m", "shrinkcli", *arguments)
     assert "click" in loaded
+    if job == "test":
+        loaded -= modules_loaded("-c", "import numpy")  # NumPy 1 loads numpy.ma unasked
     assert not loaded & unwanted
