@@ -15,7 +15,6 @@ import numpy as np
 
 import shrinkcli
 from shrinkcli.execution import runner
-from shrinkcli.execution.threads import count_on_threads
 from shrinkcli.parallel import mapped
 from shrinkcli.settings import Execution
 
@@ -23,9 +22,9 @@ BLOCKS, ROUNDS = 8, 41
 
 
 def measure(matrix, sheet):
-    with mock.patch.object(runner, "count_on_threads", wraps=count_on_threads) as counted:
+    with mock.patch.object(runner, "streamed", wraps=runner.streamed) as counted:
         genes = len(shrinkcli.test(matrix, sheet, group="lineage", permutations=60_000))
-    kernel, _, total = counted.call_args.args
+    kernel = counted.call_args.args[0].__self__
     resamples, samples = kernel.scheme.selection_block, len(kernel.scheme.relabelling.tested)
 
     def product(kind, threads):
@@ -34,7 +33,7 @@ def measure(matrix, sheet):
         turns = [out for out in outs for _ in range(BLOCKS // threads)]
         return partial(mapped, partial(np.matmul, values, directions), turns, threads)
 
-    count = partial(count_on_threads, kernel, range(1, BLOCKS + 1), total, progress=int)
+    count = partial(mapped, kernel.count, range(1, BLOCKS + 1))
     calls = {
         "The product alone, single precision": product(np.float32, 1),
         "The same on two threads": product(np.float32, 2),

@@ -3,31 +3,28 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
 
-from shrinkcli.frozen import frozen
+from msgspec import Struct
 
 
 def _ignore(_: str) -> None:
     pass
 
 
-@frozen
-class InputFile:
+class InputFile(Struct, frozen=True):
     name: str
     size: int
     sha256: str
 
 
-@dataclass
-class Log:
+class Log(Struct):
     """Collects messages and passes each on as it comes. The default is silent."""
 
     on_info: Callable[[str], None] = _ignore
     on_warning: Callable[[str], None] = _ignore
-    summary: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-    inputs: list[InputFile] = field(default_factory=list)
+    summary: list[str] = []
+    warnings: list[str] = []
+    inputs: list[InputFile] = []
 
     def info(self, text: str) -> None:
         self.summary.append(text)

@@ -1,49 +1,39 @@
-"""Plain threads for work that releases the GIL. `concurrent.futures` takes too long to import."""
+"""The one way in which work is spread over threads. It suits work that releases the GIL."""
 
 from __future__ import annotations
 
-import threading
-from collections.abc import Callable, Sequence
-from functools import partial
-from itertools import pairwise
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
 
 
-def started(call: Callable[[], Value]) -> Callable[[], Value]:
-    """Begin on another thread. The function returned waits, and gives its value or its error."""
-    values: list[Value] = []
-    errors: list[BaseException] = []
-
-    def work() -> None:
-        try:
-            values.append(call())
-        except BaseException as error:
-            errors.append(error)
-
-    def finished() -> Value:
-        thread.join()
-        if errors:
-            raise errors[0]
-        return values[0]
-
-    thread = threading.Thread(target=work)
-    thread.start()
-    return finished
-
-
 def mapped(function: Callable[[Item], Value], items: Sequence[Item], threads: int) -> list[Value]:
-    """In order. If several items fail, the error is the first one's, as it is on one thread."""
+    return list(streamed(function, items, threads))
 
-    def share(start: int, stop: int) -> list[Value]:
-        return [function(item) for item in items[start:stop] if not over.is_set()]
 
-    threads, over = max(min(threads, len(items)), 1), threading.Event()
-    ends = [len(items) * (part + 1) // threads for part in range(threads)]
+def streamed(
+    function: Callable[[Item], Value], items: Sequence[Item], threads: int
+) -> Iterator[Value]:
+    """Like `map`: values and errors come in the order of the items.
+
+    The threads work only a little ahead of the caller. So few values wait in memory, and an
+    interrupt does not have to wait for the remaining items.
+    """
+    if min(threads, len(items)) < 2:
+        yield from map(function, items)
+        return
+    pool = ThreadPoolExecutor(threads)
+    pending: deque[Future[Value]] = deque()
     try:
-        others = [started(partial(share, *span)) for span in pairwise(ends)]
-        return share(0, ends[0]) + [value for finished in others for value in finished()]
+        for item in items:
+            pending.append(pool.submit(function, item))
+            if len(pending) > threads + 1:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
     finally:
-        over.set()  # so that an interrupt does not wait for the other shares
+        pool.shutdown(cancel_futures=True)

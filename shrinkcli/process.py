@@ -1,6 +1,5 @@
 """What is safe only in a process that runs one command and ends: its signals and short cuts."""
 
-import atexit
 import gc
 import os
 import sys
@@ -10,8 +9,6 @@ M_TRIM_THRESHOLD, M_MMAP_THRESHOLD, M_ARENA_MAX = -1, -3, -8  # from glibc's mal
 
 owned = False
 interrupted = False
-hosts_plug_ins = False
-_succeeded = False
 
 
 def take_over() -> None:
@@ -24,7 +21,6 @@ def take_over() -> None:
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     # Imports make many objects and no garbage, and collecting among them is a tenth of a run.
     gc.set_threshold(200_000)
-    atexit.register(_skip_teardown)  # the first, so it runs after all others
     import signal  # slow enough to be interrupted, so not at the top
 
     # Schedulers end jobs with SIGTERM: unwind, so that temporary files are removed.
@@ -55,23 +51,13 @@ def discard_stdout() -> None:
 
 
 def leave(code: int) -> None:
-    global _succeeded
     import signal
 
-    _succeeded = not code
     signal.signal(signal.SIGINT, signal.SIG_DFL)  # nothing is left to tidy, or to catch it
     if code:
         discard_stdout()
     gc.freeze()  # spares the interpreter a last collection over everything
     sys.exit(code)
-
-
-def _skip_teardown() -> None:
-    """Taking every module apart is 7% of a run. Our files are closed; a plug-in's may not be."""
-    if _succeeded and not hosts_plug_ins and sys.gettrace() is None:
-        for stream in filter(None, (sys.stdout, sys.stderr)):
-            stream.flush()
-        os._exit(0)
 
 
 def keep_freed_memory() -> None:

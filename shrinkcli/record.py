@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
 from typing import Any
+
+from msgspec import Struct
+from msgspec.structs import asdict
 
 from shrinkcli._version import __version__
 from shrinkcli.log import Log
@@ -23,7 +25,7 @@ def make_record(
         "shrinkcli_version": __version__,
         "command": command,
         "options": _plain(options),
-        "inputs": [asdict(file) for file in log.inputs],
+        "inputs": _plain(log.inputs),
         "analyses": _plain(analyses),
         "summary": list(log.summary),
         "warnings": list(log.warnings),
@@ -34,6 +36,8 @@ def _plain(value: Any) -> Any:
     """Strict JSON has no arrays, NaN or infinity."""
     if hasattr(value, "tolist"):
         value = value.tolist()
+    if isinstance(value, Struct):
+        value = asdict(value)
     if isinstance(value, Mapping):
         return {str(key): _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import field, replace
 from itertools import chain
 from typing import Any, TypeAlias
 
 import numpy as np
+from msgspec import Struct
+from msgspec.structs import replace
 from numpy.typing import NDArray
-
-from shrinkcli.frozen import frozen
 
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
@@ -26,8 +25,7 @@ Column: TypeAlias = NDArray[Any] | Sequence[str | None]
 Columns: TypeAlias = dict[str, Column]
 
 
-@frozen
-class Experiment:
+class Experiment(Struct, frozen=True):
     """A log-scale matrix with its sample sheet, both in the matrix's order of samples."""
 
     name: str
@@ -36,8 +34,10 @@ class Experiment:
     values: NDArray[np.floating[Any]]  # genes × samples; NaN is missing; never infinite
     sheet_name: str
     sheet: dict[str, list[str | None]]  # trimmed text; None is missing
-    carried: Columns = field(default_factory=dict)
+    carried: Columns = {}
     id_column: str | None = None  # the input's name for the column of `genes`
+    # Genes that keep their row in the result but inform nothing, by the note that says why.
+    dropped: dict[str, Bools] = {}
 
     def on_samples(self, chosen: Ints) -> Experiment:
         """A copy with some of the samples, in their order; or itself, if they are all."""
@@ -49,8 +49,24 @@ class Experiment:
         return replace(self, samples=samples, values=self.values[:, chosen], sheet=sheet)
 
 
-@frozen
-class SampleOverview:
+class PreparedMatrix(Struct, frozen=True):
+    """The values that one model was fitted to: filtered, normalised and on a log scale."""
+
+    experiment: Experiment  # for its names and its sheet; preparing may overwrite its values
+    values: Matrix  # kept genes × samples
+    weight: Matrix | None = None  # of each value
+    kept: Bools | None = None  # which of the experiment's genes; None: all
+
+    def whole(self) -> Experiment:
+        """The prepared values with a row for every gene, empty for those that were not kept."""
+        if self.kept is None:
+            return replace(self.experiment, values=self.values)
+        values = np.full((self.kept.size, self.values.shape[1]), np.nan, self.values.dtype)
+        values[self.kept] = self.values
+        return replace(self.experiment, values=values)
+
+
+class SampleOverview(Struct, frozen=True):
     """What the report shows of the samples. Small enough for a shard to carry."""
 
     names: list[str]
@@ -60,8 +76,7 @@ class SampleOverview:
     explained: Floats  # each component's share of the variance
 
 
-@frozen
-class GeneTable:
+class GeneTable(Struct, frozen=True):
     """One row per gene (and contrast or study). NaN is missing; absent columns are None."""
 
     name: str
@@ -78,28 +93,27 @@ class GeneTable:
     shrunk_variance: Floats | None = None
     contrast: list[str] | None = None
     study: list[str] | None = None
-    carried: Columns = field(default_factory=dict)
+    carried: Columns = {}
     id_column: str | None = None
 
 
-@frozen
-class PriorCurve:
+class PriorCurve(Struct, frozen=True):
     """A fitted prior, on the scale of a typical gene's `variance`, for plotting."""
 
     variance: Floats  # increasing
     mass: Floats  # the probability near each point; sums to 1
 
 
-@frozen
-class Result:
+class Result(Struct, frozen=True):
     """What a command produced. Only `columns` and `record` are stored; the rest is for reports."""
 
     columns: Columns
     record: dict[str, Any]
-    experiment: Experiment | None = None
-    priors: dict[str, PriorCurve] = field(default_factory=dict)  # by contrast; "" when none
+    matrices: list[PreparedMatrix] = []  # one for each contrast, if the input is a matrix
+    priors: dict[str, PriorCurve] = {}  # by contrast; "" when none
     studies: Columns | None = None  # for `meta`: gene, study, mean, variance as pooled
-    overview: SampleOverview | None = None  # after `merge`, which has no `experiment`
+    overview: SampleOverview | None = None  # after `merge`, which has no matrices
+    experiment: Experiment | None = None  # the matrices as one; made only for a report
     id_column: str | None = None
 
 

@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from shrinkcli.design.model import Summary
 from shrinkcli.estimators import registry
 from shrinkcli.estimators.mean.base import MeanFit
 from shrinkcli.estimators.mean_shrinkage import shrink_means
 from shrinkcli.estimators.shrinkage import GeneVariances, shrink
+from shrinkcli.models.summary import Summary
 from shrinkcli.tables import Floats
 
 SEED = 1
@@ -135,7 +135,7 @@ def means(method: str, mean: Floats, variance: Floats, df: Floats) -> MeanFit:
 
 def two_group_summary(values: Floats, is_target: Any, welch: bool = False) -> Summary:
     from shrinkcli.design.model import Design
-    from shrinkcli.inference.fitting import fit_design
+    from shrinkcli.resampling.fitting import fit_design
 
     count = len(is_target)
     tested, intercept = np.asarray(is_target, float)[:, None], np.ones((count, 1))

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
+
+from msgspec.structs import replace
 
 from shrinkcli.api.bridge import Path, api_log, as_frame, check_report, write_report
 from shrinkcli.api.keywords import takes

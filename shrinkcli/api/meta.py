@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from msgspec.structs import replace
 
 from shrinkcli.api.bridge import Path, api_log, as_frame, check_report, write_report
 from shrinkcli.api.keywords import takes

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import dataclasses
 import sys
-from dataclasses import asdict, replace
 from typing import Any
 
 import click
+from msgspec.structs import replace
 
 from shrinkcli.cli import delivery, options, output_options
 from shrinkcli.errors import UsageError
@@ -61,7 +62,7 @@ def command(**given: Any) -> None:
         log = delivery.start(given, sources)
         result = testing.run_test(inputs, settings, execution, log)
         if not given["report"]:
-            result = replace(result, experiment=None)  # frees the matrix before the writing
+            result = replace(result, matrices=[])  # frees the matrix before the writing
         delivery.deliver(result, given, log)
         return
 
@@ -80,5 +81,5 @@ def command(**given: Any) -> None:
     log = delivery.stderr_log(given["quiet"])
     sections = testing.observe(inputs, settings, execution, log, given["shard"])
     with atomic_output(given["output"]) as stream:
-        used = recorded(inputs) | asdict(settings)
+        used = recorded(inputs) | dataclasses.asdict(settings)
         stream.write(shards.encode(sections, used, given["shard"], log))

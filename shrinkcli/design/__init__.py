@@ -1,1 +1,1 @@
-"""From a sample sheet to a design, and from a matrix to per-gene summaries."""
+"""From a sample sheet and the design options to the question that is asked of each gene."""

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import re
 from collections import defaultdict
-from dataclasses import dataclass
+
+from msgspec import Struct
 
 from shrinkcli.design.sheet import as_number
 from shrinkcli.errors import UsageError
-from shrinkcli.frozen import frozen
 
 TOKEN = re.compile(
     r"\s*(?:`(?P<quoted>[^`]+)`|(?P<intercept>\(Intercept\))|(?P<sign>[-+*/()−])"
@@ -20,8 +20,7 @@ CONSTANT = ""  # no name is empty
 Weights = dict[str, float]
 
 
-@frozen
-class Contrast:
+class Contrast(Struct, frozen=True):
     label: str
     text: str
     weights: Weights
@@ -61,8 +60,7 @@ def _tokens(text: str) -> list[tuple[str, str]]:
     return [(kind, "-" if (kind, word) == ("sign", "−") else word) for kind, word in found[::-1]]
 
 
-@dataclass
-class _Parser:
+class _Parser(Struct):
     tokens: list[tuple[str, str]]
 
     def _next_sign(self, signs: str) -> str | None:

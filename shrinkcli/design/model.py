@@ -1,22 +1,19 @@
-"""A design, and the per-gene summary that fitting it gives."""
+"""A design, and the linear algebra of its columns."""
 
 from __future__ import annotations
 
-from dataclasses import field, replace
 from functools import cached_property
 
 import numpy as np
+from msgspec import Struct
 
-from shrinkcli.frozen import frozen
-from shrinkcli.order_statistics import median
 from shrinkcli.tables import Bools, Floats, Ints
 
 RANK_TOLERANCE = 1e-7  # a column of unit length with less than this left adds nothing new
 MOST_OF_ONE_SAMPLE = 0.499  # its share of the effect's variance; one against one gives a half
 
 
-@frozen
-class Design:
+class Design(Struct, frozen=True, dict=True):
     """One question to a matrix: do the `tested` columns explain anything beyond `nuisance`?
 
     With one tested column, its coefficient is the effect.
@@ -28,8 +25,8 @@ class Design:
     tested: Floats  # samples × q
     nuisance: Floats  # samples × p, of any rank
     # Factors whose every level is fitted in `nuisance`, as codes from 0.
-    factors: dict[str, Ints] = field(default_factory=dict)
-    random: dict[str, Ints] = field(default_factory=dict)
+    factors: dict[str, Ints] = {}
+    random: dict[str, Ints] = {}
     unequal_variances: bool = False
 
     @property
@@ -60,49 +57,6 @@ class Design:
             return False
         mine, theirs = self.basis(), other.basis()
         return mine.shape == theirs.shape and not orthonormal(mine, beyond=theirs).size
-
-
-@frozen
-class Summary:
-    """Each gene's effect and error variance. NaN marks what cannot be estimated."""
-
-    mean: Floats | None  # None for a test on several df
-    mean_square: Floats  # of the effect, on the scale of `variance`
-    df_effect: Floats
-    variance: Floats  # of one observation, if `per_observation`
-    df: Floats
-    factor: Floats  # the variance of `mean` ÷ `variance`
-    per_observation: bool = True
-    average: Floats | None = None
-    # Where `variance` and `df` are corrected for shrinkage and testing, the textbook's pair.
-    textbook: tuple[Floats, Floats] | None = None
-    components: dict[str, Floats] = field(default_factory=dict)  # of a mixed model
-
-    def leak(self) -> Floats:
-        """About the square of what each gene's effect and noise add to its average."""
-        if not self.per_observation:
-            return self.mean_square / 2
-        return self.mean_square * self.df_effect / (self.df + self.df_effect + 1)
-
-    def among(self, kept: Bools) -> Summary:
-        """With empty rows where `kept` is False."""
-
-        def spread(values: Floats, otherwise: float = np.nan) -> Floats:
-            result = np.full(kept.size, otherwise)
-            result[kept] = values
-            return result
-
-        return replace(
-            self,
-            mean=None if self.mean is None else spread(self.mean),
-            mean_square=spread(self.mean_square),
-            df_effect=spread(self.df_effect, self.df_effect[0]),
-            variance=spread(self.variance),
-            df=spread(self.df, 0),
-            factor=spread(self.factor, median(self.factor)),
-            average=None if self.average is None else spread(self.average),
-            textbook=self.textbook and (spread(self.textbook[0]), spread(self.textbook[1], 0)),
-        )
 
 
 def orthonormal(columns: Floats, beyond: Floats | None = None) -> Floats:

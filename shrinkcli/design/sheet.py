@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
 
 import numpy as np
+from msgspec import Struct
+from msgspec.structs import replace
 
 from shrinkcli.errors import DataError
-from shrinkcli.frozen import frozen
 from shrinkcli.log import Log, counted, listing, suggestion
 from shrinkcli.tables import Bools, Floats, Ints
 
@@ -25,8 +25,7 @@ def as_number(text: str) -> float | None:
     return number if math.isfinite(number) and "_" not in text else None
 
 
-@frozen
-class Sheet:
+class Sheet(Struct, frozen=True):
     """The rows in use of a sample sheet."""
 
     name: str

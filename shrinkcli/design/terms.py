@@ -3,20 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import field
 
 import numpy as np
+from msgspec import Struct
 
 from shrinkcli.design.expression import Contrast
 from shrinkcli.design.model import RANK_TOLERANCE
 from shrinkcli.errors import DataError
-from shrinkcli.frozen import frozen
 from shrinkcli.log import listing, suggestion
 from shrinkcli.tables import Floats, Ints
 
 
-@frozen
-class Terms:
+class Terms(Struct, frozen=True):
     """With the names that error messages need."""
 
     label: str
@@ -24,7 +22,7 @@ class Terms:
     name: str  # of the tested column or term
     tested: Floats
     nuisance: dict[str, Floats]  # by column; "" is the intercept
-    factors: dict[str, Ints] = field(default_factory=dict)
+    factors: dict[str, Ints] = {}
 
 
 def position_of(name: str, spellings: Mapping[str, Sequence[str]]) -> int | None:

@@ -2,25 +2,23 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from msgspec import Struct
+from msgspec.structs import replace
 
 from shrinkcli.errors import DataError
 from shrinkcli.estimators import registry
 from shrinkcli.estimators.mean.base import Effects, MeanFit
 from shrinkcli.estimators.method import Choice
 from shrinkcli.estimators.shrinkage import GeneVariances, Shrinkage, shrink
-from shrinkcli.frozen import frozen
-from shrinkcli.order_statistics import median
 from shrinkcli.tables import Floats, compact
 
 LEAST_GENES_FOR_AUTO = 200  # with fewer the fitted prior is too noisy for intervals to hold
 
 
-@frozen
-class ShrunkMeans:
+class ShrunkMeans(Struct, frozen=True):
     choice: Choice
     estimate: Floats
     lower: Floats
@@ -53,7 +51,7 @@ def shrink_means(
             f"Mean method {choice.method.name!r} needs at least {choice.method.least_genes} genes "
             f"with a mean and a positive variance, not {count}. Use --mean-method none."
         )
-    unit = float(np.sqrt(median((genes.variance * factor)[rows])))
+    unit = float(np.sqrt(np.median((genes.variance * factor)[rows])))
     to_units = compact(factor[rows] / unit**2)
 
     def in_units(found: tuple[Floats, Floats] | None) -> tuple[Floats, Floats]:

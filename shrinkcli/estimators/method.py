@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from importlib import import_module
 from typing import Any
 
+from msgspec import Struct
+
 from shrinkcli.errors import UsageError
-from shrinkcli.frozen import frozen
 
 
 @dataclass(frozen=True)
@@ -49,8 +50,7 @@ class Option:
         return " or ".join(filter(None, ["|".join(self.choices), free]))
 
 
-@frozen
-class Method:
+class Method(Struct, frozen=True):
     """An estimator's name, options and limits, and the function that fits it."""
 
     name: str
@@ -69,12 +69,11 @@ class Method:
     refit_on_pool: bool = False
 
 
-@frozen
-class Choice:
+class Choice(Struct, frozen=True):
     """A method with the options that were given for it."""
 
     method: Method
-    given: Mapping[str, Any] = field(default_factory=dict)
+    given: Mapping[str, Any] = {}
 
     @classmethod
     def parse(cls, method: Method, settings: str) -> Choice:

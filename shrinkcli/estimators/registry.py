@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from functools import cache
 
-from shrinkcli import process
 from shrinkcli.errors import UsageError
 from shrinkcli.estimators import heterogeneity, mean, variance
 from shrinkcli.estimators.method import Choice, Method
@@ -23,7 +22,6 @@ def plug_ins() -> tuple[tuple[Method, ...], tuple[str, ...]]:
     methods: list[Method] = []
     problems = []
     for entry in sorted(entry_points(group=ENTRY_POINT_GROUP), key=lambda entry: entry.name):
-        process.hosts_plug_ins = True
         label = f"The plug-in {entry.name!r} ({entry.value})"
         try:
             method = entry.load()

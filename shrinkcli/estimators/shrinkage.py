@@ -7,6 +7,7 @@ from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
+from msgspec import Struct
 
 from shrinkcli.errors import DataError
 from shrinkcli.estimators import registry
@@ -15,15 +16,12 @@ from shrinkcli.estimators.variance import trend
 from shrinkcli.estimators.variance.auto import Purpose, resolve
 from shrinkcli.estimators.variance.base import Degrees, Fit, Variances
 from shrinkcli.estimators.variance.plain import Unshrunk
-from shrinkcli.frozen import frozen
-from shrinkcli.order_statistics import median
 from shrinkcli.tables import Bools, Floats, PriorCurve, compact, where_true
 
 NO_DF = 1e-10  # stands for 0 df, at which the posterior is the prior
 
 
-@frozen
-class GeneVariances:
+class GeneVariances(Struct, frozen=True, dict=True):
     """Variances on a scale where genes are comparable: that of one observation, if known."""
 
     variance: Floats
@@ -46,8 +44,7 @@ class GeneVariances:
         return GeneVariances(self.variance, self.df, average) if evident else self
 
 
-@frozen
-class Shrinker:
+class Shrinker(Struct, frozen=True, dict=True):
     """The whole procedure, refitted on each row of a block of permuted variances."""
 
     choice: Choice
@@ -86,8 +83,7 @@ def _orthonormal(columns: Floats) -> Floats:
     return np.linalg.qr(columns)[0]
 
 
-@frozen
-class _Part:
+class _Part(Struct, frozen=True):
     """Some of the genes, as the fit sees them."""
 
     genes: Bools
@@ -95,8 +91,7 @@ class _Part:
     curve: Floats | float
 
 
-@frozen
-class Shrinkage:
+class Shrinkage(Struct, frozen=True):
     """A fit and its estimates for every gene.
 
     A gene with no variance of its own gets what the other genes suggest, which is the prior where
@@ -141,7 +136,7 @@ class Shrinkage:
 
     def prior_curve(self, factor: float) -> PriorCurve | None:
         curve = self.fit.prior_curve()
-        level = factor * median(self.parts[0].curve)
+        level = factor * float(np.median(self.parts[0].curve))
         return curve and PriorCurve(curve.variance * level, curve.mass)
 
 
@@ -187,7 +182,7 @@ def shrink(
         variance = genes.variance
     elif rest.any():
         count, typical = int(rest.sum()), float(np.exp(np.log(relative).mean()))
-        level = typical * median(parts[0].curve)
+        level = typical * float(np.median(parts[0].curve))
         stand_ins = Variances.of(np.full(count, level), Degrees.of(np.full(count, NO_DF)))
         others = part(genes, rest, stand_ins)
         suggested = fit.shrink(others.data)[0] if fit.has_prior else typical

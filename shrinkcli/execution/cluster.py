@@ -6,7 +6,6 @@ import json
 import logging
 import os
 import pickle
-import uuid
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -15,9 +14,9 @@ from typing import Any
 
 from shrinkcli import process
 from shrinkcli._version import __version__
+from shrinkcli.counting.thresholds import Kernel
 from shrinkcli.errors import DataError, UsageError
 from shrinkcli.execution.pools import one_blas_thread
-from shrinkcli.inference.counting import Kernel
 from shrinkcli.tables import Ints
 
 CONNECT_SECONDS = 4
@@ -77,17 +76,11 @@ def _count(kernel: Kernel, block: int) -> Ints:
         return kernel.count(block)
 
 
-def count_on_cluster(
-    kernel: Kernel,
-    blocks: Sequence[int],
-    total: Ints,
-    client: Any,
-    progress: Callable[[int], object],
-) -> None:
-    """Add the blocks' counts to `total`."""
+def count_on_cluster(kernel: Kernel, blocks: Sequence[int], client: Any) -> Iterator[Ints]:
+    """Each block's counts, in the order in which they are ready."""
     import distributed
 
-    run = uuid.uuid4().hex
+    run = os.urandom(16).hex()
     waiting = iter(blocks)
     try:
         # As a task, not scattered: Dask copies it to each worker once, and can make it again if
@@ -105,9 +98,8 @@ def count_on_cluster(
         # Finished counts wait on the workers, so only so many blocks are out at a time.
         in_flight = max(LEAST_IN_FLIGHT, 4 * sum(client.nthreads().values()))
         finished = distributed.as_completed(submit(in_flight), loop=client.loop)
-        for done, future in enumerate(finished, 1):
-            total += future.result()
-            progress(done)
+        for future in finished:
+            yield future.result()
             finished.update(submit(1))
     except (Exception, distributed.CancelledError) as error:
         raise DataError(

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
+from pyarrow import compute
 
-from shrinkcli.formats import compute
-from shrinkcli.formats.compute import Cells
+from shrinkcli.formats.cells import Cells, cast
 from shrinkcli.formats.texts import Texts
 from shrinkcli.tables import Bools, Column, Columns
 
@@ -37,7 +37,7 @@ def to_cells(column: Column) -> Cells:
 
 def coded(words: Sequence[str], codes: NDArray[np.integer[Any]]) -> Texts:
     """The word of each code."""
-    return Texts(compute.call("take", text_cells(words), to_cells(codes)))
+    return Texts(compute.take(text_cells(words), to_cells(codes)))
 
 
 def text_cells(texts: Sequence[str | None]) -> Cells:
@@ -90,7 +90,7 @@ def from_cells(cells: Cells) -> Column:
         texts: list[str | None] = as_text(cells).to_pylist()
         return texts
     if cells.null_count and pa.types.is_integer(cells.type):
-        cells = compute.cast(cells, pa.float64())
+        cells = cast(cells, pa.float64())
     values = np.empty(len(cells), _dtype(cells.type))
     copy_numbers(cells, values)
     return values
@@ -101,11 +101,11 @@ def as_text(cells: Cells) -> Cells:
         # Whole numbers are often IDs, which must not come out as 1e+10.
         values = np.asarray(from_cells(cells)).astype(float)
         if np.all(np.isnan(values) | ((values == np.rint(values)) & (abs(values) < 2**53))):
-            cells = compute.cast(to_cells(values), pa.int64())
+            cells = cast(to_cells(values), pa.int64())
     if pa.types.is_boolean(cells.type):
-        return compute.call("ascii_capitalize", compute.cast(cells, pa.string()))
+        return compute.ascii_capitalize(cast(cells, pa.string()))
     try:
-        return compute.cast(cells, pa.string())
+        return cast(cells, pa.string())
     except (pa.ArrowNotImplementedError, pa.ArrowInvalid):  # lists, structs, raw bytes
         return text_cells([None if cell is None else str(cell) for cell in cells.to_pylist()])
 

@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import cached_property
 from itertools import islice
 
 import pyarrow as pa
-from pyarrow import csv
+from msgspec.structs import replace
+from pyarrow import compute, csv
 
 from shrinkcli.errors import DataError
-from shrinkcli.formats import compute, limits, text_guard
+from shrinkcli.formats import limits, text_guard
 from shrinkcli.formats.arrow import native_reader, text_cells
-from shrinkcli.formats.compute import Cells
+from shrinkcli.formats.cells import Cells, count_true
 from shrinkcli.formats.dialect import BLANKS, Layout, Record, find_layout, lines_of, records
 from shrinkcli.formats.grid import Grid
 from shrinkcli.formats.header import columns_of, drop_blank_rows, extent, fit_header, is_comment
@@ -88,7 +88,7 @@ class _Body:
         columns: list[Cells] = table.columns
         # Fewer rows than lines: perhaps a stray quote has swallowed some.
         suspects = columns if has_quotes and table.num_rows < self._count_lines(start) else []
-        if any(compute.count(compute.matches(cells, r"[\r\n]")) for cells in suspects):
+        if any(count_true(compute.match_substring_regex(cells, r"[\r\n]")) for cells in suspects):
             return None
         return columns
 

@@ -9,12 +9,13 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import islice
 
+from msgspec import Struct
+
 from shrinkcli.errors import DataError
 from shrinkcli.formats import limits
 from shrinkcli.formats.grid import key
 from shrinkcli.formats.header import PROBED_ROWS, Names, extent, find_header, is_comment
 from shrinkcli.formats.source import File
-from shrinkcli.frozen import frozen
 
 BLANKS = "blanks"  # runs of spaces, as in aligned columns
 DELIMITERS = ("\t", ";", ",", "|", BLANKS, " ")  # the earlier wins a tie
@@ -23,15 +24,13 @@ PROBED_LINES = 10_000
 _CONTENT = re.compile(r'[^\s,;|"]')
 
 
-@frozen
-class Record:
+class Record(Struct, frozen=True):
     cells: list[str]
     first_line: int  # from 1
     last_line: int
 
 
-@frozen
-class Layout:
+class Layout(Struct, frozen=True):
     delimiter: str
     header: Record
     width: int  # of most rows

@@ -5,9 +5,9 @@ from __future__ import annotations
 import csv
 import datetime
 import io
-from dataclasses import replace
 from typing import Any
 
+from msgspec.structs import replace
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from shrinkcli.errors import DataError

@@ -8,9 +8,9 @@ import pandas as pd
 import pyarrow as pa
 
 from shrinkcli.errors import UsageError
-from shrinkcli.formats import compute, limits
+from shrinkcli.formats import limits
 from shrinkcli.formats.arrow import text_cells
-from shrinkcli.formats.compute import Cells
+from shrinkcli.formats.cells import Cells, cast
 from shrinkcli.formats.grid import Grid
 from shrinkcli.tables import Columns, with_lists
 
@@ -47,5 +47,5 @@ def _cells(values: Any) -> Cells:
         missing = pd.isna(values)
         return text_cells([None if m else str(v) for v, m in zip(values, missing, strict=True)])
     if pa.types.is_dictionary(cells.type):
-        cells = compute.cast(cells, cells.type.value_type)
-    return compute.cast(cells, pa.string()) if pa.types.is_large_string(cells.type) else cells
+        cells = cast(cells, cells.type.value_type)
+    return cast(cells, pa.string()) if pa.types.is_large_string(cells.type) else cells

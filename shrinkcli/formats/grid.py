@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import field, replace
 from functools import cache
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
+from msgspec import Struct
+from msgspec.structs import replace
 from numpy.typing import NDArray
+from pyarrow import compute
 
-from shrinkcli.formats import compute, text_guard
+from shrinkcli.formats import text_guard
 from shrinkcli.formats.arrow import (
     as_text,
     from_cells,
@@ -22,16 +24,14 @@ from shrinkcli.formats.arrow import (
     to_cells,
     to_mask,
 )
-from shrinkcli.formats.compute import Cells
+from shrinkcli.formats.cells import Cells, trimmed
 from shrinkcli.formats.texts import Texts
-from shrinkcli.frozen import frozen
 from shrinkcli.tables import Bools, Column, Ints
 
 Annotations = Mapping[str, Sequence[str | None]]
 
 
-@frozen
-class Grid:
+class Grid(Struct, frozen=True):
     name: str
     header: list[str]  # "" for a column without a name; names may repeat
     rows: int
@@ -46,7 +46,7 @@ class Grid:
     by_position: bool = False  # nothing names the rows, which stand for another file's columns
     value_columns: Sequence[int] | None = None  # where the format says which they are
     missing: tuple[str, ...] = ()  # numbers or words that mark a missing value here
-    annotations: Annotations = field(default_factory=dict)  # of the columns: a cell for each
+    annotations: Annotations = {}  # of the columns: a cell for each
 
     @classmethod
     def of_text(cls, name: str, columns: Mapping[str, Sequence[str]], **more: Any) -> Grid:
@@ -83,7 +83,7 @@ class Grid:
         return replace(
             self,
             rows=len(rows),
-            cells=lambda column: compute.call("take", self.cells(column)[:stop], chosen),
+            cells=lambda column: compute.take(self.cells(column)[:stop], chosen),
             line_of=None if line_of is None else lambda row: line_of(int(rows[row])),
         )
 
@@ -106,7 +106,7 @@ class Grid:
     def text_cells(self, column: int) -> Cells:
         cells = as_text(self.cells(column))
         if self.types is None:
-            cells = compute.trim(cells)
+            cells = trimmed(cells)
         return text_guard.unguard(cells) if self.guarded else cells
 
     def text(self, column: int) -> list[str]:
@@ -114,7 +114,7 @@ class Grid:
 
     def names(self, column: int) -> Texts:
         """A column of text in which nothing is missing."""
-        return Texts(compute.call("coalesce", self.text_cells(column), text_scalar("NA")))
+        return Texts(compute.coalesce(self.text_cells(column), text_scalar("NA")))
 
     def column(self, column: int) -> Column:
         """As it is to be written again."""
@@ -125,17 +125,17 @@ class Grid:
         return "NA" if text is None else text.strip()
 
     def matches(self, column: int, pattern: str) -> Bools:
-        return to_mask(compute.matches(self.text_cells(column), pattern))
+        return to_mask(compute.match_substring_regex(self.text_cells(column), pattern))
 
     def codes(self, column: int) -> Ints:
         """Equal for equal cells, and counting from 0 in order of first appearance."""
         cells = self.text_cells(column)
-        codes = compute.index_in(cells, compute.call("unique", cells))
+        codes = compute.index_in(cells, compute.unique(cells))
         return np.asarray(from_cells(codes), np.int64)
 
     def kinds(self, column: int) -> int:
         """The number of different cells."""
-        return len(compute.call("unique", self.text_cells(column)))
+        return len(compute.unique(self.text_cells(column)))
 
     def label(self, column: int) -> str:
         return self.header[column] or f"column_{column + 1}"

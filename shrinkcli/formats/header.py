@@ -7,10 +7,11 @@ from collections.abc import Collection, Sequence
 from enum import IntEnum
 from itertools import takewhile
 
+from pyarrow import compute
+
 from shrinkcli.errors import DataError
-from shrinkcli.formats import compute
 from shrinkcli.formats.arrow import text_cells, text_scalar, to_cells, to_mask
-from shrinkcli.formats.compute import Cells
+from shrinkcli.formats.cells import Cells, count_true, trimmed
 from shrinkcli.formats.grid import key
 from shrinkcli.formats.numbers import MISSING, PLAIN, looks_like_number
 from shrinkcli.tables import Bools
@@ -166,7 +167,7 @@ def drop_blank_rows(columns: list[Cells]) -> list[Cells]:
     if not blank.any():
         return columns
     kept = to_cells(~blank)
-    return [compute.call("filter", cells, kept) for cells in columns]
+    return [compute.filter(cells, kept) for cells in columns]
 
 
 def columns_of(rows: Sequence[Row], width: int) -> list[Cells]:
@@ -175,8 +176,8 @@ def columns_of(rows: Sequence[Row], width: int) -> list[Cells]:
 
 
 def _is_blank(cells: Cells) -> Bools:
-    return to_mask(compute.call("equal", compute.trim(cells), text_scalar("")))
+    return to_mask(compute.equal(trimmed(cells), text_scalar("")))
 
 
 def _all_numbers(cells: Cells) -> bool:
-    return compute.count(compute.matches(compute.trim(cells), PLAIN)) == len(cells)
+    return count_true(compute.match_substring_regex(trimmed(cells), PLAIN)) == len(cells)

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
+from pyarrow import compute
 
 from shrinkcli.errors import DataError
-from shrinkcli.formats import compute
 from shrinkcli.formats.arrow import (
     as_text,
     copy_numbers,
@@ -21,7 +21,7 @@ from shrinkcli.formats.arrow import (
     text_scalar,
     to_mask,
 )
-from shrinkcli.formats.compute import Cells
+from shrinkcli.formats.cells import Cells, cast, count_true, trimmed
 from shrinkcli.formats.grid import Grid
 from shrinkcli.log import Log, pasted
 from shrinkcli.parallel import mapped
@@ -65,8 +65,8 @@ def holds_numbers(grid: Grid, column: int) -> bool:
     cells = grid.cells(column)
     if _parsed(cells.slice(0, PROBED_ROWS)) is not None:
         return True
-    present = compute.call("drop_null", _tidy(grid, cells)).slice(0, PROBED_ROWS)
-    numbers = compute.count(compute.matches(present, f"^{_ANY_NUMBER.pattern}$"))
+    present = compute.drop_null(_tidy(grid, cells)).slice(0, PROBED_ROWS)
+    numbers = count_true(compute.match_substring_regex(present, f"^{_ANY_NUMBER.pattern}$"))
     return 2 * numbers >= len(present)
 
 
@@ -129,17 +129,17 @@ def _parsed(cells: Cells) -> Cells | None:
     if pa.types.is_boolean(cells.type):
         return None
     try:
-        return compute.cast(cells, pa.float64())
+        return cast(cells, pa.float64())
     except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
         return None
 
 
 def _tidy(grid: Grid, cells: Cells) -> Cells:
     """Trimmed text, with nulls for the words that mean missing."""
-    cells = compute.trim(as_text(cells))
+    cells = trimmed(as_text(cells))
     words = text_cells(list(_missing_words(grid)))
-    missing = compute.is_in(compute.call("utf8_lower", cells), words)
-    return compute.call("if_else", missing, _NULL, cells)
+    missing = compute.is_in(compute.utf8_lower(cells), words)
+    return compute.if_else(missing, _NULL, cells)
 
 
 def _refuse_points_for_thousands(grid: Grid, column: int, cells: Cells) -> None:
@@ -156,11 +156,11 @@ def _refuse_points_for_thousands(grid: Grid, column: int, cells: Cells) -> None:
 
 def _without_typography(cells: Cells) -> Cells:
     """Undo the minus sign and the thin spaces between thousands of typeset tables."""
-    cells = compute.replace_literal(cells, "−", "-")
-    spaced = compute.matches(cells, _SPACE_GROUPS)
-    if not compute.count(spaced):
+    cells = compute.replace_substring(cells, "−", "-")
+    spaced = compute.match_substring_regex(cells, _SPACE_GROUPS)
+    if not count_true(spaced):
         return cells
-    return compute.call("if_else", spaced, compute.replace(cells, _SPACE, ""), cells)
+    return compute.if_else(spaced, compute.replace_substring_regex(cells, _SPACE, ""), cells)
 
 
 def _marks(grid: Grid, columns: Sequence[int], unusual: dict[int, Cells], log: Log) -> str:
@@ -210,13 +210,13 @@ def _marks(grid: Grid, columns: Sequence[int], unusual: dict[int, Cells], log: L
 def _localised(grid: Grid, column: int, cells: Cells, marks: str) -> Cells:
     if len(marks) == 2:
         groups = _COMMA_GROUPS + r"(\.\d*)?$" if marks[1] == "," else _POINT_GROUPS + r"(,\d*)?$"
-        bare = compute.replace_literal(cells, marks[1], "")
-        cells = compute.call("if_else", compute.matches(cells, groups), bare, cells)
+        bare = compute.replace_substring(cells, marks[1], "")
+        cells = compute.if_else(compute.match_substring_regex(cells, groups), bare, cells)
     if marks[0] == ",":
-        cells = compute.replace_literal(cells, ",", ".")
+        cells = compute.replace_substring(cells, ",", ".")
     numbers = _parsed(cells)
     if numbers is None:
-        numbers = _parsed(compute.replace(cells, r"^\+([\d.])", r"\1"))
+        numbers = _parsed(compute.replace_substring_regex(cells, r"^\+([\d.])", r"\1"))
     if numbers is None:
         row = _first_row(cells, "", unless=PLAIN) or 0
         cell = grid.cell(row, column)[:80]
@@ -228,7 +228,7 @@ def _localised(grid: Grid, column: int, cells: Cells, marks: str) -> Cells:
 
 
 def _first_row(cells: Cells, pattern: str, unless: str | None = None) -> int | None:
-    found = to_mask(compute.matches(cells, pattern))
+    found = to_mask(compute.match_substring_regex(cells, pattern))
     if unless and found.any():
-        found &= ~to_mask(compute.matches(cells, unless))
+        found &= ~to_mask(compute.match_substring_regex(cells, unless))
     return int(found.argmax()) if found.any() else None

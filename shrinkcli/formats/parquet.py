@@ -12,9 +12,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from shrinkcli.errors import DataError
-from shrinkcli.formats import compute, limits
+from shrinkcli.formats import limits
 from shrinkcli.formats.arrow import native_reader, to_arrow, to_cells
-from shrinkcli.formats.compute import Cells
+from shrinkcli.formats.cells import Cells, cast
 from shrinkcli.formats.grid import Grid
 from shrinkcli.formats.source import File
 from shrinkcli.tables import Columns
@@ -49,7 +49,7 @@ def read(source: File) -> Grid:
             found.validate(full=True)
             if len(found) != rows:
                 raise ValueError("a column is not as long as announced")
-            return compute.cast(found, types[column])
+            return cast(found, types[column])
 
     return Grid(name, header, rows, cells, types, index=0 if index or counter else None)
 

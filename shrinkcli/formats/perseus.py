@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import re
-from dataclasses import replace
+
+from msgspec.structs import replace
 
 from shrinkcli.errors import DataError
 from shrinkcli.formats.delimited import read_table

@@ -8,22 +8,22 @@ from __future__ import annotations
 
 import os
 import re
-from dataclasses import replace
 from importlib import import_module
+
+from msgspec import Struct
+from msgspec.structs import replace
 
 from shrinkcli.errors import DataError
 from shrinkcli.formats import delimited, limits
 from shrinkcli.formats.encoding import to_utf8
 from shrinkcli.formats.grid import Grid
 from shrinkcli.formats.source import File, Request, Source, load
-from shrinkcli.frozen import frozen
 from shrinkcli.log import Log
 
 END_BYTES = 1 << 16
 
 
-@frozen
-class Format:
+class Format(Struct, frozen=True):
     module: str
     magic: tuple[bytes, ...] = ()  # how a binary format starts
     in_parts: bool = False  # its reader opens a file on disk itself

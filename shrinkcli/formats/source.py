@@ -9,14 +9,15 @@ import sys
 import zlib
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import replace
 from functools import partial
 from typing import IO, TYPE_CHECKING, Any, TypeAlias, Union
+
+from msgspec import Struct
+from msgspec.structs import replace
 
 from shrinkcli.errors import DataError
 from shrinkcli.formats import limits
 from shrinkcli.formats.grid import called
-from shrinkcli.frozen import frozen
 from shrinkcli.log import InputFile, Log, listing, suggestion
 
 if TYPE_CHECKING:
@@ -32,8 +33,7 @@ COMPRESSIONS = {b"\x1f\x8b": "gzip", b"\xfd7zXZ\x00": "xz"} | {
 }
 
 
-@frozen
-class Request:
+class Request(Struct, frozen=True):
     """What the caller expects of a file."""
 
     id_names: Collection[str] = ()  # the `key` of each name that a header is likely to start with
@@ -42,8 +42,7 @@ class Request:
     exact_text: bool = False
 
 
-@frozen
-class File:
+class File(Struct, frozen=True):
     name: str
     data: bytes  # decompressed; where there is a `path`, only the start
     request: Request

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from shrinkcli.formats import compute
+from pyarrow import compute
+
 from shrinkcli.formats.arrow import may_hold
-from shrinkcli.formats.compute import Cells
+from shrinkcli.formats.cells import Cells, count_true
 
 # Text that already starts with ' gets another, so that undoing is exact.
 FORMULA = r"^'*\s*[-=+@]"
@@ -17,21 +18,23 @@ def guard(cells: Cells) -> tuple[Cells, int]:
     risky = _risky(cells, FORMULA)
     if risky is None:
         return cells, 0
-    guarded = compute.replace(cells, r"(?s)^(.+)$", r"'\1")
-    return compute.call("if_else", risky, guarded, cells), compute.count(risky)
+    guarded = compute.replace_substring_regex(cells, r"(?s)^(.+)$", r"'\1")
+    return compute.if_else(risky, guarded, cells), count_true(risky)
 
 
 def unguard(cells: Cells) -> Cells:
     guarded = _risky(cells, FORMULA.replace("'*", "'+"))
     if guarded is None:
         return cells
-    return compute.call("if_else", guarded, compute.replace(cells, r"(?s)^'(.*)$", r"\1"), cells)
+    return compute.if_else(
+        guarded, compute.replace_substring_regex(cells, r"(?s)^'(.*)$", r"\1"), cells
+    )
 
 
 def _risky(cells: Cells, pattern: str) -> Cells | None:
     if not may_hold(cells, "-=+@"):
         return None
-    found = compute.matches(cells, pattern)
-    if not compute.count(found):
+    found = compute.match_substring_regex(cells, pattern)
+    if not count_true(found):
         return None
-    return compute.call("and_not", found, compute.matches(cells, HARMLESS))
+    return compute.and_not(found, compute.match_substring_regex(cells, HARMLESS))

@@ -6,8 +6,9 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Any, overload
 
-from shrinkcli.formats import compute
-from shrinkcli.formats.compute import Cells
+from pyarrow import compute
+
+from shrinkcli.formats.cells import Cells
 
 
 class Texts(Sequence[str]):
@@ -33,14 +34,14 @@ class Texts(Sequence[str]):
         return list(self)[at] if isinstance(at, slice) else self.cells[at].as_py()
 
     def tally(self) -> Counter[str]:
-        texts, counts = compute.call("value_counts", self.cells).flatten()
+        texts, counts = compute.value_counts(self.cells).flatten()
         return Counter(dict(zip(texts.to_pylist(), counts.to_pylist(), strict=True)))
 
     def has_repeats(self) -> bool:
-        return len(compute.call("unique", self.cells)) < len(self)
+        return len(compute.unique(self.cells)) < len(self)
 
     def has_empty(self) -> bool:
-        return bool(compute.call("min", compute.call("binary_length", self.cells)).as_py() == 0)
+        return bool(compute.min(compute.binary_length(self.cells)).as_py() == 0)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Texts | list) and list(self) == list(other)

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 
 import numpy as np
+from msgspec.structs import replace
 
 from shrinkcli.formats.grid import Grid, distinct, key
 from shrinkcli.formats.numbers import holds_numbers, is_missing, looks_like_number

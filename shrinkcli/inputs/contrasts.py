@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from dataclasses import replace
+
+from msgspec import Struct
+from msgspec.structs import replace
 
 from shrinkcli.errors import DataError
 from shrinkcli.formats.grid import Grid, key
 from shrinkcli.formats.source import Source
-from shrinkcli.frozen import frozen
 from shrinkcli.inputs.columns import open_grid
 from shrinkcli.inputs.r_formula import from_r
 from shrinkcli.log import Log, counted, listing, suggestion
@@ -22,8 +23,7 @@ FIELDS = {key(field): field for field in ("id", "comparison", *COMPARISON, *MODE
 FIELDS[key("blocking_factors")] = "blocking"
 
 
-@frozen
-class ContrastRow:
+class ContrastRow(Struct, frozen=True):
     """Two levels of a variable or else, with those three empty, a formula and its contrast."""
 
     id: str

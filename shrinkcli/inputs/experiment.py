@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Sequence
-from dataclasses import replace
 
 from shrinkcli.errors import DataError, UsageError
 from shrinkcli.formats.grid import Grid
@@ -48,7 +48,7 @@ def read_experiment(
     beside = "sample" if grid.has_parts or reading.sheet is None else None
     sheet = None if samples is None else open_grid(samples, reading, log, beside)
     if wide := long_table.spread_if_long(grid, sheet, design_columns, reading, log):
-        grid, reading = wide, replace(reading, column={})
+        grid, reading = wide, dataclasses.replace(reading, column={})
     grid = lift_annotation_rows(grid, design_columns, log)
     if sheet is None:
         grid = lift_class_header(grid, design_columns)
@@ -61,7 +61,7 @@ def read_experiment(
         from shrinkcli.inputs.transposed import turn
 
         grid, chosen = turn(grid, chosen, log)
-        reading = replace(reading, column={})
+        reading = dataclasses.replace(reading, column={})
     return _experiment(grid, chosen, reading, log)
 
 

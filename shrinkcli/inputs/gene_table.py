@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from functools import partial
 from math import prod
 
 import numpy as np
+from msgspec.structs import replace
 
 from shrinkcli.errors import DataError, UsageError
 from shrinkcli.formats.grid import Grid, called, key
@@ -46,7 +47,9 @@ def read_gene_table(
 
     The options describe the main input, so for a reference they only fill in what it lacks.
     """
-    grid = open_grid(source, replace(reading, sheet=None) if is_reference else reading, log)
+    grid = open_grid(
+        source, dataclasses.replace(reading, sheet=None) if is_reference else reading, log
+    )
     refuse_labels(grid)
     if is_reference:
         reading = _for_reference(grid, reading, log)
@@ -114,9 +117,9 @@ def _for_reference(grid: Grid, reading: Reading, log: Log) -> Reading:
     named = {role: name for role, name in reading.column.items() if called(grid.header, name)}
     roles = Roles(grid, Reading(column=named), log)
     if any(role in named or roles.candidates(role) for role in ("n", "df", "n_1")):
-        reading = replace(reading, n=None, df=None)
+        reading = dataclasses.replace(reading, n=None, df=None)
     unequal = reading.unequal_variances and _is_side_by_side(roles)
-    return replace(reading, column=named, unequal_variances=unequal)
+    return dataclasses.replace(reading, column=named, unequal_variances=unequal)
 
 
 def _check_unmoderated(roles: Roles, log: Log) -> None:

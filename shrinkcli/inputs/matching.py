@@ -6,10 +6,11 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 
+from msgspec import Struct
+
 from shrinkcli.errors import DataError
 from shrinkcli.formats.grid import Grid, key
 from shrinkcli.formats.numbers import holds_numbers, looks_like_number
-from shrinkcli.frozen import frozen
 from shrinkcli.inputs.columns import column_named
 from shrinkcli.inputs.names import PLACEHOLDER, Found, Targets, unwrap
 from shrinkcli.inputs.spellings import SAMPLE
@@ -20,15 +21,13 @@ _RUN = re.compile(r"(?i)run|lane|fastq|file|read|flowcell|librar")
 NAME_COLUMNS_TRIED = 3  # in a matrix with samples in rows
 
 
-@frozen
-class Match:
+class Match(Struct, frozen=True):
     column: str  # of the sheet
     positions: list[int]  # of each sheet row's sample: a column of the matrix, or a row
     names_in: int | None = None  # the matrix's column of names, when the samples are rows
 
 
-@frozen
-class Matcher:
+class Matcher(Struct, frozen=True):
     matrix: Grid
     sheet_name: str
     sheet: dict[str, list[str]]

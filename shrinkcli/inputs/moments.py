@@ -5,14 +5,13 @@ from __future__ import annotations
 from collections.abc import Mapping
 
 import numpy as np
+from msgspec import Struct
 
-from shrinkcli.frozen import frozen
 from shrinkcli.satterthwaite import inverse_df
 from shrinkcli.tables import Floats
 
 
-@frozen
-class Moments:
+class Moments(Struct, frozen=True):
     mean: Floats | None
     variance: Floats
     df: Floats | None

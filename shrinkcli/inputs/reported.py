@@ -5,11 +5,10 @@ from __future__ import annotations
 from collections.abc import Mapping
 
 import numpy as np
+from scipy import special
 
-from shrinkcli import special_functions as special
 from shrinkcli.errors import DataError
 from shrinkcli.formats.grid import key
-from shrinkcli.frozen import frozen
 from shrinkcli.inputs.moderated import moderating_tool
 from shrinkcli.inputs.roles import SPREADS, Roles
 from shrinkcli.log import Log
@@ -19,8 +18,7 @@ LEVEL = 0.95
 SOURCES = (("se",), ("t",), ("lower", "upper"))  # in order of preference
 
 
-@frozen
-class ReportedTable(GeneTable):
+class ReportedTable(GeneTable, frozen=True):
     """Its variances are final, and must not be shrunk again."""
 
     variance_source: str = ""

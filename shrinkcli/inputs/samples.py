@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from dataclasses import replace
+
+from msgspec import Struct
+from msgspec.structs import replace
 
 from shrinkcli.errors import DataError, UsageError
 from shrinkcli.formats.grid import Grid, key
 from shrinkcli.formats.numbers import PROBED_ROWS, holds_numbers, looks_like_number
-from shrinkcli.frozen import frozen
 from shrinkcli.inputs import moderated
 from shrinkcli.inputs.identifiers import (
     counts_rows,
@@ -26,8 +27,7 @@ from shrinkcli.settings import Reading
 LEAST_ROWS_TO_JUDGE = 10
 
 
-@frozen
-class Samples:
+class Samples(Struct, frozen=True):
     """The samples in the matrix's order."""
 
     names: list[str]

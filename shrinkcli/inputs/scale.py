@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 
 from shrinkcli.errors import DataError
 from shrinkcli.log import Log, counted
-from shrinkcli.order_statistics import median, unique
 from shrinkcli.settings import Reading
 from shrinkcli.tables import LARGEST_LOG, Floats
 
@@ -51,7 +50,7 @@ def looks_unlogged(values: Floats) -> bool:
 
 def _markers(values: Values, probe: Floats, reading: Reading) -> list[tuple[float, int]]:
     """Values that recur beyond a gap wider than the nearest tenth of the other values spans."""
-    levels = scaled = unique(probe)
+    levels = scaled = np.unique(probe)
     if reading.log2:
         levels = levels[levels > 0]
         scaled = np.log2(levels)
@@ -95,7 +94,7 @@ def _warn_before_logs(name: str, probe: Floats, log: Log) -> None:
             "If it is, give --logit in place of --log2."
         )
     elif _are_counts(probe):
-        if median(probe[probe > 0]) < LARGEST_TYPICAL_COUNT:
+        if np.median(probe[probe > 0]) < LARGEST_TYPICAL_COUNT:
             log.warn(
                 f"{name} looks like raw counts (whole numbers), in which --log2 leaves differences "
                 "in depth as effects. If it is, give --counts in place of --log2."

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import re
-from dataclasses import replace
 
 import numpy as np
+from msgspec.structs import replace
 
 from shrinkcli.errors import DataError
 from shrinkcli.formats.grid import Grid

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
+from msgspec.structs import replace
 
 from shrinkcli.formats.arrow import coded
-from shrinkcli.inference.multiplicity import ADJUSTMENTS, CALLS, calls, p_values
 from shrinkcli.jobs.sections import LAST_COLUMN, Section
+from shrinkcli.nulls.multiplicity import ADJUSTMENTS, CALLS, calls, p_values
 from shrinkcli.settings import Analysis
 
 SOURCES = ("", "resampled", "extrapolated")

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+import dataclasses
 
 import numpy as np
+from msgspec.structs import replace
 
 from shrinkcli.design.build import build_designs
 from shrinkcli.design.model import Design
@@ -38,7 +39,7 @@ def read_designs(inputs: Inputs, log: Log) -> tuple[Experiment, list[Design]]:
     experiment = read_experiment(
         inputs.data,
         inputs.samples,
-        replace(reading, log2=False) if preparation.counts else reading,
+        dataclasses.replace(reading, log2=False) if preparation.counts else reading,
         log,
         one_sample=request.one_sample,
         design_columns=[c for r in requests for c in (*r.columns, *names_in(r.formula or ""))],
@@ -75,10 +76,12 @@ def _request(row: ContrastRow, common: DesignRequest) -> DesignRequest:
         tuple(c for c in columns if c not in common.adjusting)
         for columns in (row.blocking, row.random)
     )
-    one = replace(common, block=common.block + blocks, random=common.random + random)
+    one = dataclasses.replace(common, block=common.block + blocks, random=common.random + random)
     if row.contrast_string is None:
-        return replace(one, group=(row.variable,), contrast=((row.target, row.reference),))
-    return replace(one, formula=row.formula, contrast_formula=(row.contrast_string,))
+        return dataclasses.replace(
+            one, group=(row.variable,), contrast=((row.target, row.reference),)
+        )
+    return dataclasses.replace(one, formula=row.formula, contrast_formula=(row.contrast_string,))
 
 
 def _listed_design(row: ContrastRow, inputs: Inputs, sheet: Sheet) -> Design:

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
+
+from msgspec.structs import asdict
 
 from shrinkcli.estimators.method import Choice
 from shrinkcli.estimators.shrinkage import Shrinkage
@@ -13,7 +14,7 @@ from shrinkcli.jobs.shrinking import Estimates
 from shrinkcli.settings import Analysis
 
 if TYPE_CHECKING:
-    from shrinkcli.inference.null import Null
+    from shrinkcli.nulls.null import Null
 
 Entry = dict[str, Any]
 
@@ -60,6 +61,6 @@ def of_null(null: Null | None, shrunk: Shrinkage, problem: Problem) -> Entry:
     }
     if null.unchanged_share is not None:
         entry["unchanged_share"] = null.unchanged_share
-        if problem.at_mercy_of:
-            entry["calls_withheld_for"] = problem.at_mercy_of
+        if problem.calls_withheld_for:
+            entry["calls_withheld_for"] = problem.calls_withheld_for
     return {"null": entry}

@@ -42,7 +42,7 @@ def summarize(inputs: Inputs, log: Log) -> Result:
     sections = []
     for problem in read_problems(inputs, log):
         sections.append(Section.of(problem, {"note": notes(problem)}, entries.of_problem(problem)))
-        messages.of_notes(sections[-1], log)
+        messages.of_notes(sections[-1], problem, log)
     return result_of("summarize", recorded(inputs), sections, log)
 
 
@@ -58,7 +58,7 @@ def estimate(inputs: Inputs, settings: Analysis, log: Log, fit_on: Source | None
         estimates = methods.shrink_means(problem, shrunk, allowed_threads(), reference)
         entry = entries.of_problem(problem) | entries.of_estimates(estimates, settings)
         sections.append(Section.of(problem, {"note": notes(problem)}, entry, estimates))
-        messages.of_notes(sections[-1], log)
+        messages.of_notes(sections[-1], problem, log)
         messages.of_estimates(sections[-1], estimates, settings, log)
     used = {name: getattr(settings, name) for name in declared("shrinkage")}
     options = recorded(inputs) | used | {"fit_on": bool(references)}

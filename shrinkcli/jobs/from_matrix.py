@@ -3,25 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
+from msgspec.structs import replace
 
 from shrinkcli.design.model import Design
 from shrinkcli.errors import DataError
 from shrinkcli.execution.pools import allowed_threads
-from shrinkcli.inference.fitting import fit_model
-from shrinkcli.inference.relabelling import relabelling_for
-from shrinkcli.inference.schemes import Scheme, SchemeMaker
 from shrinkcli.jobs import sample_messages
 from shrinkcli.jobs.designs import read_designs, sheet_of
 from shrinkcli.jobs.problem import Inputs, Problem, Treatment
+from shrinkcli.jobs.sections import FILTERED
 from shrinkcli.log import Log, listing
-from shrinkcli.preparation.prepare import Prepared, prepare
+from shrinkcli.preparation.prepare import prepare
 from shrinkcli.preparation.sample_check import check_samples, has_heavy_tails
+from shrinkcli.resampling.fitting import fit_model
+from shrinkcli.resampling.relabelling import relabelling_for
+from shrinkcli.resampling.schemes import Scheme, SchemeMaker
 from shrinkcli.settings import Preparation
-from shrinkcli.tables import Bools, Experiment, Floats, chunks
+from shrinkcli.tables import Bools, Experiment, Floats, PreparedMatrix
 
 MOST_LOG_CPM = 21  # just above log2 of a million
 
@@ -51,23 +52,27 @@ def _of_one_model(
     experiment: Experiment, designs: list[Design], inputs: Inputs, log: Log, resample: bool
 ) -> Iterator[Problem]:
     settings, first, names = inputs.preparation, designs[0], experiment.samples
+    left_out = dict(experiment.dropped)
+    eligible = ~np.any(list(left_out.values()), axis=0) if left_out else None
     try:
-        prepared = prepare(
-            experiment.values, first, settings, _given_weights(experiment, settings, log)
-        )
+        weights = _given_weights(experiment, settings, log)
+        prepared = prepare(experiment.values, first, settings, weights, eligible)
     except DataError as error:
         raise DataError(f"{experiment.name}: {error}") from error
+    kept = prepared.kept
+    matrix = PreparedMatrix(experiment, prepared.values, prepared.weight, kept)
+    if kept is not None:
+        left_out[FILTERED] = ~kept if eligible is None else eligible & ~kept
     findings = check_samples(prepared.values, first)
     treatment = Treatment(
         settings.normalization,
         _by_name(names, prepared.scale_factors),
         _by_name(names, prepared.sample_weights),
-        len(experiment.genes) - len(prepared.values),
+        int(np.count_nonzero(left_out.get(FILTERED, False))),
         sample_messages.warnings(findings, experiment, inputs),
     )
     sample_messages.tell(treatment, settings, len(prepared.values), log)
     answer = fit_model(prepared.values, first, resample, prepared.weight, allowed_threads())
-    kept = prepared.kept
     for design in designs:
         log.info(f"Design {design.label}: {design.description}.")
         summary, scheme = answer(design)
@@ -87,27 +92,17 @@ def _of_one_model(
             np.zeros(0, dtype=np.int64),
             summary,
             scheme,
-            experiment,
+            matrix,
+            design,
             experiment.id_column,
             treatment,
-            None if kept is None else ~kept,
-            [names[at] for at in np.flatnonzero(decisive).tolist()],
+            left_out,
+            calls_withheld_for=[names[at] for at in np.flatnonzero(decisive).tolist()],
         )
-    if kept is not None:
-        _spread_out(experiment, prepared)
 
 
 def _among(make_scheme: SchemeMaker, kept: Bools, usable: Bools, most: int) -> Scheme:
     return make_scheme(usable[kept], most)
-
-
-def _spread_out(experiment: Experiment, prepared: Prepared) -> None:
-    """The kept genes were moved to the top for fitting. Put them back, for the report."""
-    assert prepared.kept is not None
-    rows = np.flatnonzero(prepared.kept)
-    for some in reversed(list(chunks(*prepared.values.shape))):
-        experiment.values[rows[some]] = prepared.values[some].copy()
-    experiment.values[~prepared.kept] = np.nan
 
 
 def _by_name(names: list[str], values: Floats | None) -> dict[str, float] | None:

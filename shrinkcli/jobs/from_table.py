@@ -7,15 +7,15 @@ from functools import partial
 
 import numpy as np
 
-from shrinkcli.design.linear import fill_with_median
-from shrinkcli.design.model import Summary
 from shrinkcli.formats.arrow import coded
 from shrinkcli.formats.source import Source
-from shrinkcli.inference import schemes
-from shrinkcli.inference.fitting import with_unequal_variances
 from shrinkcli.inputs.gene_table import read_gene_table
 from shrinkcli.jobs.problem import Problem
 from shrinkcli.log import Log
+from shrinkcli.models.linear import fill_with_median
+from shrinkcli.models.summary import Summary
+from shrinkcli.resampling import schemes
+from shrinkcli.resampling.fitting import with_unequal_variances
 from shrinkcli.settings import Reading
 from shrinkcli.tables import GeneTable, Ints, take
 
@@ -75,6 +75,7 @@ def _table_summary(table: GeneTable, rows: Ints) -> Summary:
         variance=table.variance[rows] / factor,
         df=np.where(table.df[rows] < LEAST_DF, 0, table.df[rows]),
         factor=factor,
+        kind="table",
         per_observation=table.variance_factor is not None or table.mean_square is not None,
         average=None if table.average is None else table.average[rows],
     )

@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 import numpy as np
+from msgspec import Struct
 
 from shrinkcli.errors import DataError, UsageError
 from shrinkcli.estimators import registry
 from shrinkcli.estimators.shrinkage import Shrinkage
 from shrinkcli.execution.runner import Runner
-from shrinkcli.frozen import frozen
-from shrinkcli.inference.multiplicity import p_values
-from shrinkcli.inference.null import Null, plan_null
-from shrinkcli.inference.refitting import largest_scores
-from shrinkcli.inference.tally import Maxima, Tally
 from shrinkcli.jobs.problem import Problem
 from shrinkcli.jobs.shrinking import Methods
+from shrinkcli.nulls.multiplicity import p_values
+from shrinkcli.nulls.null import Null, plan_null
+from shrinkcli.nulls.refitting import largest_scores
+from shrinkcli.nulls.tally import Maxima, Tally
 from shrinkcli.settings import Analysis
 from shrinkcli.tables import Bools, Columns, Floats
 
@@ -31,7 +31,7 @@ def check_null(methods: Methods) -> None:
 def _prior_suffices(problem: Problem, shrunk: Shrinkage, settings: Analysis) -> bool:
     """Whether a gene with no variance of its own can be tested."""
     # With several variances to a gene, the effect's scale depends on their unknown ratio.
-    if problem.experiment is None or problem.summary.textbook is not None:
+    if problem.summary.kind == "table" or problem.summary.has_approximate_df:
         return False
     if settings.null == "model":
         return shrunk.fit.has_prior
@@ -39,8 +39,7 @@ def _prior_suffices(problem: Problem, shrunk: Shrinkage, settings: Analysis) -> 
     return shrunk.shrinker.pivots and settings.pool_quantile is None and settings.adjust != "maxt"
 
 
-@frozen
-class Hypothesis:
+class Hypothesis(Struct, frozen=True):
     problem: Problem
     shrunk: Shrinkage
     settings: Analysis

@@ -11,17 +11,17 @@ import numpy as np
 from shrinkcli.formats.arrow import to_cells
 from shrinkcli.formats.texts import Texts
 from shrinkcli.jobs.problem import Problem
-from shrinkcli.jobs.sections import FILTERED, Section
+from shrinkcli.jobs.sections import Section
 from shrinkcli.jobs.shrinking import Estimates
 from shrinkcli.log import Log, counted, listing
-from shrinkcli.order_statistics import unique
 from shrinkcli.settings import Analysis
 from shrinkcli.settings.analysis import FAMILY_WISE
 
 
-def of_notes(section: Section, log: Log) -> None:
+def of_notes(section: Section, problem: Problem, log: Log) -> None:
     tally = Texts(to_cells(section.columns["note"])).tally()
-    del tally[""], tally[FILTERED]  # the filter has had its own line
+    for reason in ("", *problem.left_out):  # leaving genes out has had a line of its own
+        del tally[reason]
     if tally:
         details = "; ".join(f"{count:,} {reason}" for reason, count in tally.items())
         log.warn(f"{section.prefix}{counted(tally.total(), 'gene')} with a note: {details}.")
@@ -72,13 +72,13 @@ def of_null(section: Section, problem: Problem, log: Log) -> None:
 def _warn_if_df_are_estimates(problem: Problem, by_model: bool, log: Log) -> None:
     """Only the groups' own variances, resampled, make Satterthwaite's df safe in the far tail."""
     df, prefix = problem.summary.df, problem.prefix
-    if problem.summary.textbook is not None and by_model:
+    if problem.summary.has_approximate_df and by_model:
         log.warn(
             f"{prefix}The df are Satterthwaite's approximation. With few replicates, --null model "
             "can then call too many genes; the default null holds its level better."
         )
-    elif problem.experiment is None and problem.summary.textbook is None:
-        fractional = unique(df[np.abs(df - np.round(df)) > 1e-3])
+    elif problem.summary.kind == "table":
+        fractional = np.unique(df[np.abs(df - np.round(df)) > 1e-3])
         if fractional.size > max(df.size / 2, 100) and fractional.min() < 10:
             log.warn(
                 f"{prefix}Nearly every gene has its own fractional df. If they are Welch's, "

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, field
+from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
-from shrinkcli.design.model import Summary
-from shrinkcli.frozen import frozen
-from shrinkcli.inference.schemes import SchemeMaker
+from msgspec import Struct
+
+from shrinkcli.design.model import Design
+from shrinkcli.models.summary import Summary
+from shrinkcli.resampling.schemes import SchemeMaker
 from shrinkcli.settings import DesignRequest, Preparation, Reading, pick
-from shrinkcli.tables import Bools, Columns, Experiment, Ints
+from shrinkcli.tables import Bools, Columns, Ints, PreparedMatrix
 
 if TYPE_CHECKING:
     from shrinkcli.formats.source import Source
@@ -18,8 +20,7 @@ if TYPE_CHECKING:
 FILES = ("data", "samples", "contrasts")
 
 
-@frozen
-class Inputs:
+class Inputs(Struct, frozen=True):
     data: Source
     samples: Source | None
     contrasts: Source | None
@@ -46,8 +47,7 @@ class Inputs:
         return settings | {"group": group if len(group) > 1 else next(iter(group), None)}
 
 
-@frozen
-class Treatment:
+class Treatment(Struct, frozen=True):
     """What was done to a matrix, and noticed about its samples."""
 
     normalize: str
@@ -57,8 +57,7 @@ class Treatment:
     sample_warnings: list[str]
 
 
-@frozen
-class Problem:
+class Problem(Struct, frozen=True):
     """One contrast: its genes, their summaries, and the way to resample them."""
 
     label: str | None
@@ -68,12 +67,14 @@ class Problem:
     rows: Ints  # where the genes go in the output
     summary: Summary
     scheme: SchemeMaker
-    experiment: Experiment | None = None  # with the values as prepared
+    matrix: PreparedMatrix | None = None
+    design: Design | None = None  # its samples are the columns of `matrix`
     id_column: str | None = None
     treatment: Treatment | None = None
-    filtered: Bools | None = None
-    # Samples whose outliers, which these data have, no resampling can tell from a change.
-    at_mercy_of: list[str] = field(default_factory=list)
+    left_out: dict[str, Bools] = {}  # genes that were not fitted, by the note that says why
+    appended: Columns = {}  # columns of the result that follow all others
+    # Samples whose outlying values would pass for a change, whatever the resampling.
+    calls_withheld_for: list[str] = []
 
     @property
     def prefix(self) -> str:

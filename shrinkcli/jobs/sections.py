@@ -4,18 +4,17 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from msgspec import Struct
+from msgspec.structs import replace
 
 from shrinkcli.formats.arrow import coded
-from shrinkcli.frozen import frozen
-from shrinkcli.inference.tally import Tally
 from shrinkcli.jobs.problem import FILES, Inputs, Problem
 from shrinkcli.jobs.shrinking import Estimates
 from shrinkcli.log import Log
-from shrinkcli.order_statistics import median
+from shrinkcli.nulls.tally import Tally
 from shrinkcli.preparation.overview import all_samples, overview
 from shrinkcli.record import make_record
 from shrinkcli.tables import (
@@ -23,6 +22,7 @@ from shrinkcli.tables import (
     Columns,
     Experiment,
     Ints,
+    PreparedMatrix,
     PriorCurve,
     Result,
     SampleOverview,
@@ -55,8 +55,7 @@ LAST_COLUMN = "p_source"  # after the input's own, which keep their places
 FILTERED = "too few counts to test"
 
 
-@frozen
-class Section:
+class Section(Struct, frozen=True):
     """What a shard stores of a contrast, and the table and the record are made of."""
 
     rows: Ints
@@ -65,8 +64,9 @@ class Section:
     prior: PriorCurve | None = None
     tally: Tally | None = None
     id_column: str | None = None
-    experiment: Experiment | None = None
+    matrix: PreparedMatrix | None = None
     overview: SampleOverview | None = None
+    appended: Columns = {}  # they follow all of `columns`, whose places are promised
 
     @classmethod
     def of(
@@ -82,7 +82,7 @@ class Section:
         columns = _summary_columns(problem) | columns
         if estimates is not None:
             columns["shrunk_variance"] = estimates.variances.variance * summary.factor
-            prior = estimates.variances.prior_curve(median(summary.factor))
+            prior = estimates.variances.prior_curve(float(np.median(summary.factor)))
             if means := estimates.means:
                 columns |= {
                     "shrunk_mean": means.estimate,
@@ -90,7 +90,14 @@ class Section:
                     "upper": means.upper,
                 }
         return cls(
-            problem.rows, columns, entry, prior, tally, problem.id_column, problem.experiment
+            problem.rows,
+            columns,
+            entry,
+            prior,
+            tally,
+            problem.id_column,
+            problem.matrix,
+            appended=problem.appended,
         )
 
     @property
@@ -117,7 +124,7 @@ def _summary_columns(problem: Problem) -> Columns:
         columns["variance_factor"] = summary.factor
     columns |= summary.components
     for name, column in problem.carried.items():
-        while name in (*COLUMNS, LAST_COLUMN) or name in columns:
+        while name in (*COLUMNS, LAST_COLUMN) or name in columns or name in problem.appended:
             name = f"input_{name}"
         columns[name] = column
     return columns
@@ -125,12 +132,12 @@ def _summary_columns(problem: Problem) -> Columns:
 
 def notes(problem: Problem, on_prior: Bools | None = None) -> Sequence[str]:
     """Why each gene is not tested, or is treated specially; else nothing."""
-    summary, from_matrix = problem.summary, problem.experiment is not None
+    summary, from_matrix = problem.summary, problem.summary.kind != "table"
     nothing = np.zeros(len(problem.genes), dtype=bool)
     no_average = nothing if summary.average is None else np.isnan(summary.average)
     no_effect = np.isnan(summary.mean_square) & (not np.isnan(summary.df_effect).all())
     reasons = {  # the first that applies
-        FILTERED: nothing if problem.filtered is None else problem.filtered,
+        **problem.left_out,
         "no values": no_average & from_matrix,
         "effect not estimable from the values present"
         if from_matrix
@@ -155,16 +162,17 @@ def recorded(inputs: Inputs) -> dict[str, Any]:
     return inputs.options() | {"files": files}
 
 
-def experiment_of(sections: Sequence[Section]) -> Experiment | None:
-    experiments = [section.experiment for section in sections if section.experiment]
-    return all_samples(experiments) if experiments else None
+def experiment_of(matrices: Sequence[PreparedMatrix]) -> Experiment:
+    distinct = {id(matrix): matrix for matrix in matrices}.values()
+    return all_samples([matrix.whole() for matrix in distinct])
 
 
 def with_overview(result: Result) -> Result:
     """Only a report shows the overview, so only a run with one pays for it."""
-    if result.experiment is None:
+    if not result.matrices:
         return result
-    return replace(result, overview=overview(result.experiment))
+    experiment = experiment_of(result.matrices)
+    return replace(result, experiment=experiment, overview=overview(experiment))
 
 
 def result_of(
@@ -176,7 +184,7 @@ def result_of(
     return Result(
         _joined(sections),
         record,
-        experiment_of(sections),
+        [section.matrix for section in sections if section.matrix],
         priors,
         overview=first.overview,
         id_column=first.id_column,
@@ -185,13 +193,14 @@ def result_of(
 
 def _joined(sections: Sequence[Section]) -> Columns:
     """One table, in the input's order of rows."""
-    present = sections[0].columns
+    tables = [section.columns | section.appended for section in sections]
+    present = tables[0]
     names = [name for name in COLUMNS if name in present]
     names += [name for name in present if name not in COLUMNS]
     if len(sections) == 1:
         return {name: present[name] for name in names}
     rows = np.concatenate([section.rows for section in sections])
-    stacked = stack([section.columns for section in sections])
+    stacked = stack(tables)
     if (np.diff(rows) > 0).all():
         return {name: stacked[name] for name in names}
     order = np.argsort(rows)

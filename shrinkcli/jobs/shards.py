@@ -6,19 +6,19 @@ import hashlib
 import io
 import json
 from collections.abc import Sequence
-from dataclasses import asdict, astuple, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pyarrow.parquet as pq
+from msgspec import Struct
+from msgspec.structs import asdict, astuple, replace
 
 from shrinkcli.errors import DataError
 from shrinkcli.formats.arrow import from_arrow, native_reader, to_arrow
-from shrinkcli.frozen import frozen
-from shrinkcli.inference.tally import Extension, Maxima, Tally
 from shrinkcli.jobs.sections import Section, experiment_of
 from shrinkcli.log import InputFile, Log, listing
+from shrinkcli.nulls.tally import Extension, Maxima, Tally
 from shrinkcli.preparation.overview import overview
 from shrinkcli.record import make_record
 from shrinkcli.tables import Columns, PriorCurve, SampleOverview
@@ -31,8 +31,7 @@ EXCEEDING = "shrinkcli.exceeding", "shrinkcli.exceeding.far"
 MODEL_TAIL = "shrinkcli.log_tail", "shrinkcli.log_tail.far"
 
 
-@frozen
-class Shard:
+class Shard(Struct, frozen=True):
     name: str
     index: int
     count: int
@@ -44,8 +43,8 @@ def encode(
     sections: Sequence[Section], options: dict[str, Any], shard: tuple[int, int], log: Log
 ) -> bytes:
     """A line with the version and a checksum, a line of JSON, a Parquet table per contrast."""
-    if shard[0] == 1 and (experiment := experiment_of(sections)):
-        sections = [replace(sections[0], overview=overview(experiment)), *sections[1:]]
+    if shard[0] == 1 and (matrices := [section.matrix for section in sections if section.matrix]):
+        sections = [replace(sections[0], overview=overview(experiment_of(matrices))), *sections[1:]]
     tables, entries = [], []
     for section in sections:
         columns, entry = _packed(section)

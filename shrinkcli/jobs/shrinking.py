@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
+from msgspec import Struct
 
 from shrinkcli.design.sheet import as_number
 from shrinkcli.errors import DataError
@@ -13,21 +14,18 @@ from shrinkcli.estimators.mean_shrinkage import ShrunkMeans, shrink_means
 from shrinkcli.estimators.method import Choice
 from shrinkcli.estimators.shrinkage import GeneVariances, Shrinkage, shrink
 from shrinkcli.estimators.variance.auto import Purpose
-from shrinkcli.frozen import frozen
 from shrinkcli.jobs.problem import Problem
 from shrinkcli.log import Log, listing, suggestion
 from shrinkcli.settings import Analysis
 from shrinkcli.tables import Floats
 
 
-@frozen
-class Estimates:
+class Estimates(Struct, frozen=True):
     variances: Shrinkage
     means: ShrunkMeans | None  # None for a test on several df
 
 
-@frozen
-class Methods:
+class Methods(Struct, frozen=True):
     """The chosen estimators. Made before any file is read, so that a typo fails at once."""
 
     variance: Choice

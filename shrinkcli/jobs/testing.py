@@ -8,11 +8,9 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
-from functools import partial
 from typing import Any
 
 from shrinkcli.execution.runner import WHOLE, Runner, open_runner
-from shrinkcli.inference.tally import Tally
 from shrinkcli.jobs import entries, messages
 from shrinkcli.jobs.calling import decided
 from shrinkcli.jobs.estimation import read_problems
@@ -21,6 +19,7 @@ from shrinkcli.jobs.problem import Inputs, Problem
 from shrinkcli.jobs.sections import Section, notes, recorded, result_of
 from shrinkcli.jobs.shrinking import Methods
 from shrinkcli.log import Log
+from shrinkcli.nulls.tally import Tally
 from shrinkcli.settings import Analysis, Execution, pick
 from shrinkcli.tables import Result
 
@@ -50,14 +49,13 @@ def observe_problem(problem: Problem, methods: Methods, runner: Runner, log: Log
         problem, "model" if settings.null == "model" else "permutation"
     )
     hypothesis = Hypothesis.of(problem, shrunk, settings)
-    shrunk_means = runner.beside(partial(methods.shrink_means, problem, shrunk), len(problem.genes))
     tally, null_entry = _counted(hypothesis, runner)
-    estimates = shrunk_means()
+    estimates = methods.shrink_means(problem, shrunk, runner.threads)
 
     entry = entries.of_problem(problem) | entries.of_estimates(estimates, settings) | null_entry
     columns = hypothesis.columns() | {"note": notes(problem, hypothesis.on_prior)}
     section = Section.of(problem, columns, entry, estimates, tally)
-    messages.of_notes(section, log)
+    messages.of_notes(section, problem, log)
     messages.of_estimates(section, estimates, settings, log)
     messages.of_null(section, problem, log)
     return section

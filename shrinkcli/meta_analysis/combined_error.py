@@ -8,17 +8,16 @@ rule's error is a mixture of normals, with one component for each candidate τ²
 from __future__ import annotations
 
 import numpy as np
+from msgspec import Struct
+from scipy import special
 
-from shrinkcli import special_functions as special
-from shrinkcli.frozen import frozen
 from shrinkcli.meta_analysis.combined_mean import Studies
 from shrinkcli.meta_analysis.heterogeneity.problem import blocks
 from shrinkcli.meta_analysis.shared_prior import Prior, conditional
 from shrinkcli.tables import Floats, Ints
 
 
-@frozen
-class _Mixture:
+class _Mixture(Struct, frozen=True):
     """Genes × components."""
 
     weight: Floats

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import numpy as np
+from msgspec import Struct
 
 from shrinkcli.estimators.method import Choice
-from shrinkcli.frozen import frozen
 from shrinkcli.meta_analysis.heterogeneity.problem import Heterogeneity, Problem, blocks
 from shrinkcli.meta_analysis.heterogeneity.rules import apply_rule
 from shrinkcli.tables import Bools, Floats, Ints
@@ -13,8 +13,7 @@ from shrinkcli.tables import Bools, Floats, Ints
 _NO_SPREAD = 1e-16  # Q/(k − 1) below this is the rounding of identical effects
 
 
-@frozen
-class Studies:
+class Studies(Struct, frozen=True):
     """The genes that have the same number of studies, each with its largest variance first."""
 
     rows: Ints  # where these genes are in the whole table

@@ -5,17 +5,17 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
+from msgspec import Struct
+from scipy import special
 
-from shrinkcli import special_functions as special
 from shrinkcli.estimators import registry
 from shrinkcli.estimators.method import Choice
-from shrinkcli.frozen import frozen
-from shrinkcli.inference.multiplicity import SMALLEST_P
 from shrinkcli.meta_analysis.combined_error import learned_inference
 from shrinkcli.meta_analysis.combined_mean import Studies, combined_mean, hartung_knapp_se
 from shrinkcli.meta_analysis.heterogeneity.problem import rows_by_value
 from shrinkcli.meta_analysis.heterogeneity.rules import has_enough_data
 from shrinkcli.meta_analysis.shared_prior import Prior, learn_prior
+from shrinkcli.nulls.multiplicity import SMALLEST_P
 from shrinkcli.tables import Bools, Floats, Ints
 
 LEAST_GENES_TO_LEARN = 100
@@ -27,8 +27,7 @@ _LARGEST_VARIANCE = 1e250
 _LARGEST_Z = 1e20
 
 
-@frozen
-class Combined:
+class Combined(Struct, frozen=True):
     """One value per gene. A gene in one study has that study's mean and se, and NaN elsewhere."""
 
     studies: Ints

@@ -5,16 +5,15 @@ from __future__ import annotations
 import os
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from msgspec.structs import asdict, replace
 
 from shrinkcli.errors import DataError, UsageError
 from shrinkcli.estimators import registry
 from shrinkcli.estimators.method import Choice
 from shrinkcli.formats.arrow import coded
-from shrinkcli.inference.multiplicity import CALLS, benjamini_hochberg, calls
 from shrinkcli.inputs.gene_table import read_gene_table
 from shrinkcli.log import Log, counted, listing
 from shrinkcli.meta_analysis.combining import (
@@ -25,6 +24,7 @@ from shrinkcli.meta_analysis.combining import (
 )
 from shrinkcli.meta_analysis.matching import Matched, match_genes
 from shrinkcli.meta_analysis.studies import Study, group_by_contrast, split_into_studies
+from shrinkcli.nulls.multiplicity import CALLS, benjamini_hochberg, calls
 from shrinkcli.record import make_record
 from shrinkcli.settings import Analysis, Reading, pick
 from shrinkcli.tables import Columns, GeneTable, Result, stack
@@ -156,7 +156,7 @@ def _account(
     if combined.prior:
         null["scheme"] = "normal errors, averaged over a prior on tau2 learned from all genes"
         prior = asdict(combined.prior)
-        null["prior"] = prior.pop("candidates") | prior
+        null["prior"] = asdict(prior.pop("candidates")) | prior
     made = list(columns["call"])
     return {
         "contrast": contrast,

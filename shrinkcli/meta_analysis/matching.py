@@ -6,9 +6,9 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
+from msgspec import Struct
 
 from shrinkcli.errors import DataError
-from shrinkcli.frozen import frozen
 from shrinkcli.log import Log, counted, listing
 from shrinkcli.meta_analysis.combining import MOST_STUDIES
 from shrinkcli.meta_analysis.studies import Study
@@ -18,8 +18,7 @@ _LEAST_GENES_TO_CALL_A_COPY = 10  # a few equal effects can be rounding
 _POOR_OVERLAP = 0.1
 
 
-@frozen
-class Matched:
+class Matched(Struct, frozen=True):
     genes: list[str]
     effect: Floats  # each gene's usable studies, then NaN
     variance: Floats

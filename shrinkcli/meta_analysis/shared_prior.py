@@ -10,8 +10,8 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from msgspec import Struct
 
-from shrinkcli.frozen import frozen
 from shrinkcli.meta_analysis.combined_mean import Studies
 from shrinkcli.meta_analysis.heterogeneity.problem import blocks
 from shrinkcli.tables import Bools, Floats
@@ -30,8 +30,7 @@ _BORROWED_GENES = 5.0  # how much the prior of the large effects leans on that o
 _NEGLIGIBLE_GENES = 0.05  # a candidate that explains fewer genes than this is dropped
 
 
-@frozen
-class Candidates:
+class Candidates(Struct, frozen=True):
     """Each is τ² = relative·(the gene's typical variance) + absolute; one of the two is 0."""
 
     relative: Floats
@@ -41,15 +40,13 @@ class Candidates:
         return Candidates(self.relative[kept], self.absolute[kept])
 
 
-@frozen
-class Prior:
+class Prior(Struct, frozen=True):
     candidates: Candidates
     weight: Floats  # among all genes
     weight_if_large: Floats  # among the genes with large effects
 
 
-@frozen
-class Conditional:
+class Conditional(Struct, frozen=True):
     """What each candidate τ² (columns) implies for each gene (rows)."""
 
     likelihood: Floats  # restricted; the largest in each row is 1

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from itertools import permutations
 
 import numpy as np
+from msgspec import Struct
+from msgspec.structs import replace
 
 from shrinkcli.errors import DataError
-from shrinkcli.frozen import frozen
 from shrinkcli.inputs.reported import ReportedTable
 from shrinkcli.log import Log, listing
 from shrinkcli.meta_analysis.heterogeneity.problem import rows_by_value
@@ -21,8 +21,7 @@ ONE_OUTCOME = "outcome"  # the `gene` of a table that has no such column
 _VERSUS = (" - ", "-", " vs ", "_vs_")
 
 
-@frozen
-class Study:
+class Study(Struct, frozen=True):
     """One study's rows for one contrast."""
 
     name: str

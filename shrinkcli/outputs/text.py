@@ -8,15 +8,16 @@ from typing import Any, BinaryIO
 
 import numpy as np
 import pyarrow as pa
+from pyarrow import compute
 
-from shrinkcli.formats import compute, text_guard
+from shrinkcli.formats import text_guard
 from shrinkcli.formats.arrow import may_hold, text_cells, text_scalar, to_cells
-from shrinkcli.formats.compute import Cells
+from shrinkcli.formats.cells import Cells, cast
 from shrinkcli.log import Log, counted
-from shrinkcli.parallel import mapped
+from shrinkcli.parallel import streamed
 from shrinkcli.tables import Columns, chunks
 
-BATCH_CELLS, BATCHES_HELD = 30_000, 32
+BATCH_CELLS = 30_000
 GZIP_LEVEL = 4  # digits compress no better at higher levels, only slower
 GZIP_FRAMING = 16 + zlib.MAX_WBITS  # with no name and no time, so the bytes are reproducible
 
@@ -52,16 +53,18 @@ def _formatted_once(cells: Cells) -> Cells:
         return cells
     if not cells[1:].equals(cells[:-1]):
         return cells
-    return pa.repeat(compute.cast(cells[:1], pa.string())[0], len(cells))
+    return pa.repeat(cast(cells[:1], pa.string())[0], len(cells))
 
 
 def _quoted(cells: Cells, delimiter: str) -> Cells:
     marks = f'"\r\n{delimiter}'
     if not may_hold(cells, marks):
         return cells
-    needy = compute.matches(cells, f"[{marks}]")
-    doubled = compute.replace_literal(cells, '"', '""')
-    return compute.call("if_else", needy, compute.replace(doubled, r"(?s)^(.+)$", r'"\1"'), cells)
+    needy = compute.match_substring_regex(cells, f"[{marks}]")
+    doubled = compute.replace_substring(cells, '"', '""')
+    return compute.if_else(
+        needy, compute.replace_substring_regex(doubled, r"(?s)^(.+)$", r'"\1"'), cells
+    )
 
 
 def _pieces(header: list[str], columns: list[Cells], delimiter: str) -> Iterator[Any]:
@@ -69,14 +72,13 @@ def _pieces(header: list[str], columns: list[Cells], delimiter: str) -> Iterator
     missing, between, nothing, end = map(text_scalar, ("NA", delimiter, "", "\n"))
 
     def lines(rows: slice) -> Any:
-        texts = [compute.cast(column[rows], pa.string()) for column in columns]
-        texts = [compute.call("coalesce", t, missing) if t.null_count else t for t in texts]
-        texts[-1] = compute.call("binary_join_element_wise", texts[-1], end, nothing)
-        joined = compute.call("binary_join_element_wise", *texts, between)
+        texts = [cast(column[rows], pa.string()) for column in columns]
+        texts = [compute.coalesce(t, missing) if t.null_count else t for t in texts]
+        texts[-1] = compute.binary_join_element_wise(texts[-1], end, nothing)
+        joined = compute.binary_join_element_wise(*texts, between)
         _, offsets, data = joined.buffers()
         bounds = np.frombuffer(offsets, np.int32, len(joined) + 1, 4 * joined.offset)
         return data[int(bounds[0]) : int(bounds[-1])]
 
     batches = list(chunks(len(columns[0]), len(columns), BATCH_CELLS))
-    for some in chunks(len(batches), 1, BATCHES_HELD):
-        yield from mapped(lines, batches[some], pa.cpu_count())
+    yield from streamed(lines, batches, pa.cpu_count())

@@ -8,10 +8,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from shrinkcli.design.linear import compact_type
 from shrinkcli.design.model import Design
-from shrinkcli.design.weighted import fitted_values
-from shrinkcli.order_statistics import median, quantile
+from shrinkcli.models.linear import compact_type
+from shrinkcli.models.weighted import fitted_values
 from shrinkcli.preparation.normalising import average_ranks
 from shrinkcli.preparation.smoothing import lowess
 from shrinkcli.tables import Bools, Floats, Matrix, chunks
@@ -34,7 +33,7 @@ def expressed(counts: Matrix, design: Design) -> Bools:
     if samples > LARGE_GROUP:
         samples = LARGE_GROUP + (samples - LARGE_GROUP) * SHARE_OF_LARGE
     depth = depths(counts)
-    least = LEAST_COUNT * (1 - 1e-14) * depth / (median(depth) or 1)
+    least = LEAST_COUNT * (1 - 1e-14) * depth / (np.median(depth) or 1)
     kept = np.empty(len(counts), dtype=bool)
     for rows in chunks(*counts.shape):
         often = (counts[rows] >= least).sum(axis=1) >= samples - 1e-9
@@ -44,8 +43,10 @@ def expressed(counts: Matrix, design: Design) -> Bools:
 
 def tmm_factors(counts: Matrix, depth: Floats) -> Floats:
     """Multipliers of the depths, with a geometric mean of 1."""
-    quartile = np.array([quantile(column[~np.isnan(column)], 0.75) for column in counts.T]) / depth
-    typical = np.abs(quartile - quartile.mean()).argmin() if median(quartile) else depth.argmax()
+    quartile = (
+        np.array([np.quantile(column[~np.isnan(column)], 0.75) for column in counts.T]) / depth
+    )
+    typical = np.abs(quartile - quartile.mean()).argmin() if np.median(quartile) else depth.argmax()
     reference = counts[:, typical].astype(np.float64)
     logs = np.zeros(depth.size)
     for sample, column in enumerate(counts.T):

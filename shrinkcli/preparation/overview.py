@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from msgspec.structs import replace
 
 from shrinkcli.tables import CHUNK_CELLS, Bools, Experiment, Floats, SampleOverview, chunks
 
@@ -18,14 +18,13 @@ LEAST_EXPLAINED = 1e-12  # a component with less is rounding error
 
 def all_samples(experiments: Sequence[Experiment]) -> Experiment:
     """Contrasts may be prepared on samples of their own. A cell comes from the first with it."""
-    distinct = list({id(one): one for one in experiments}.values())
-    first = distinct[0]
-    if len(distinct) == 1:
+    first = experiments[0]
+    if len(experiments) == 1:
         return first
-    homes = {name: (one, at) for one in distinct for at, name in enumerate(one.samples)}
+    homes = {name: (one, at) for one in experiments for at, name in enumerate(one.samples)}
     place = {name: at for at, name in enumerate(homes)}
     values = np.full((len(first.genes), len(homes)), np.nan, first.values.dtype, order="F")
-    for one in reversed(distinct):
+    for one in reversed(experiments):
         for name, column in zip(one.samples, one.values.T, strict=True):
             np.copyto(values[:, place[name]], column, where=~np.isnan(column))
     sheet = {name: [one.sheet[name][at] for one, at in homes.values()] for name in first.sheet}

@@ -3,18 +3,17 @@
 from __future__ import annotations
 
 import numpy as np
+from msgspec import Struct
 
 from shrinkcli.design.model import Design
 from shrinkcli.errors import DataError
-from shrinkcli.frozen import frozen
 from shrinkcli.preparation import counts, normalising
 from shrinkcli.preparation.sample_weights import estimate_sample_weights
 from shrinkcli.settings import Preparation
-from shrinkcli.tables import Bools, Floats, Matrix, chunks
+from shrinkcli.tables import Bools, Floats, Matrix
 
 
-@frozen
-class Prepared:
+class Prepared(Struct, frozen=True):
     values: Matrix  # on a log scale; of the kept genes
     weight: Matrix | None = None  # of each value, its sample's weight included
     kept: Bools | None = None  # None: all genes
@@ -23,13 +22,21 @@ class Prepared:
 
 
 def prepare(
-    values: Matrix, design: Design, settings: Preparation, given_weights: Floats | None
+    values: Matrix,
+    design: Design,
+    settings: Preparation,
+    given_weights: Floats | None,
+    eligible: Bools | None = None,
 ) -> Prepared:
-    """Overwrites `values`, which has the design's samples."""
-    kept = factors = depth = None
+    """May overwrite `values`, which has the design's samples. Only `eligible` genes are used."""
+    kept, factors, depth = eligible, None, None
+    if eligible is not None:
+        values = values[eligible]
     if settings.counts:
-        kept = counts.expressed(values, design)
-        values = _moved_up(values, kept)
+        expressed = counts.expressed(values, design)
+        kept = np.ones(len(values), dtype=bool) if eligible is None else eligible.copy()
+        kept[kept] = expressed
+        values = values[expressed]
         depth = counts.depths(values) if kept.any() else np.zeros(1)
         if not depth.all():
             raise DataError(
@@ -61,11 +68,3 @@ def prepare(
     elif by_sample is not None and weight is not None:
         weight *= by_sample
     return Prepared(values, weight, kept, factors, by_sample)
-
-
-def _moved_up(values: Matrix, kept: Bools) -> Matrix:
-    """The kept rows, in the matrix's own memory."""
-    rows = np.flatnonzero(kept)
-    for some in chunks(rows.size, values.shape[1]):
-        values[some] = values[rows[some]]
-    return values[: rows.size]

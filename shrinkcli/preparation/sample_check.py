@@ -2,14 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import field
-
 import numpy as np
+from msgspec import Struct
 
 from shrinkcli.design.model import Design, orthonormal
-from shrinkcli.design.weighted import row_dot
-from shrinkcli.frozen import frozen
-from shrinkcli.order_statistics import median
+from shrinkcli.models.weighted import row_dot
 from shrinkcli.preparation.sample_weights import estimate_sample_weights
 from shrinkcli.tables import Floats, Matrix
 
@@ -23,13 +20,12 @@ MISPLACED = 0.7  # of the way from its own group to the other
 DWARFING = 3.0  # a block's excess sum of squares, over the mean's
 
 
-@frozen
-class Findings:
+class Findings(Struct, frozen=True):
     """Samples are numbered as in the design, the worst first."""
 
-    offsets: dict[int, float] = field(default_factory=dict)  # from the typical sample's level
-    noisy: dict[int, float] = field(default_factory=dict)  # variance over the typical sample's
-    misplaced: list[int] = field(default_factory=list)
+    offsets: dict[int, float] = {}  # from the typical sample's level
+    noisy: dict[int, float] = {}  # variance over the typical sample's
+    misplaced: list[int] = []
     block_dwarfs_mean: bool = False
 
 
@@ -47,19 +43,19 @@ def check_samples(values: Matrix, design: Design) -> Findings:
     levelled = residual - (offset - basis @ (basis.T @ offset))
     df = len(basis) - basis.shape[1]
     variance = row_dot(levelled, levelled) / df
-    typical = median(variance)
+    typical = float(np.median(variance))
 
     # A difference that the blocks absorb does no harm.
     absorbing = orthonormal(np.hstack([nuisance, ones]))
     offset -= absorbing @ (absorbing.T @ offset)
-    offset -= median(offset)
+    offset -= np.median(offset)
     limit = (LEVEL_SDS + 5 / np.sqrt(len(probe))) * np.sqrt(typical) / (1 - 2 / (9 * df)) ** 1.5
     free = 1 - (basis**2).sum(axis=1)
     if df > MANY_DF:
         noise = (1 / (variance + 1e-9 * typical)) @ levelled**2 / np.maximum(free, 1e-9)
     else:
         noise = 1 / estimate_sample_weights(levelled, design, tolerance=0.03)
-    noise = np.where(free > 1e-9, noise / median(noise[free > 1e-9]), 1)
+    noise = np.where(free > 1e-9, noise / np.median(noise[free > 1e-9]), 1)
     moderated = (df * variance + 4 * typical) / (df + 4)
     scale = np.sqrt(moderated)[:, None]
     is_ratio = bool(orthonormal(ones, beyond=nuisance).size)

@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 from shrinkcli.design.model import Design, orthonormal
-from shrinkcli.design.weighted import WeightedBasis, row_dot
+from shrinkcli.models.weighted import WeightedBasis, row_dot
 from shrinkcli.tables import Floats, Matrix, chunks
 
 PRIOR_GENES = 10  # imagined genes in which all samples are alike

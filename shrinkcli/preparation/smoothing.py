@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 
-from shrinkcli.order_statistics import median
 from shrinkcli.tables import Floats
 
 ROBUST_PASSES = 3
@@ -37,7 +36,7 @@ def lowess(x: Floats, y: Floats, span: float) -> tuple[Floats, Floats]:
     for _ in range(ROBUST_PASSES + 1):
         curve = np.array([_height(offset, y[at], near * trust[at]) for at, offset, near in windows])
         residual = np.abs(y - np.interp(x, points, curve))
-        limit = 6 * median(residual)
+        limit = 6 * np.median(residual)
         if limit <= 1e-7 * residual.mean():
             break
         trust = np.maximum(1 - (residual / limit) ** 2, 0) ** 2
@@ -48,7 +47,7 @@ def _height(offset: Floats, y: Floats, weight: Floats) -> float:
     """Of the weighted line at offset 0."""
     total = weight.sum()
     if total <= 0:
-        return median(y)
+        return float(np.median(y))
     weighted = weight * offset
     centre, level = weighted.sum() / total, weight @ y / total
     spread = weighted @ offset / total - centre**2

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from functools import partial
 
 from shrinkcli.errors import UsageError
-from shrinkcli.frozen import frozen
 from shrinkcli.settings.option import check_choices, option
 
 FAMILY_WISE = {"holm": "Holm", "maxt": "maxT"}  # the adjustments that bound any false call
@@ -14,7 +14,7 @@ _method = partial(option, scope="shrinkage", heading="Method")
 _null = partial(option, scope="test", heading="Null")
 
 
-@frozen
+@dataclass(frozen=True)
 class Analysis:
     method: str = _method("auto", "How variances are shrunk", estimator="variance")
     mean_method: str = _method("auto", "How effects are shrunk", estimator="mean")
@@ -77,7 +77,7 @@ class Analysis:
             raise UsageError("--seed must not be negative.")
 
 
-@frozen
+@dataclass(frozen=True)
 class Execution:
     """Never changes the numbers, so it stays out of the record."""
 

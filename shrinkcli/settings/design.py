@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from functools import partial
 
 from shrinkcli.errors import UsageError
-from shrinkcli.frozen import frozen
 from shrinkcli.settings.option import option
 
 _design = partial(option, scope="matrix", heading="Design")
@@ -13,7 +13,7 @@ _column = partial(_design, metavar="COLUMN")
 _by_value = partial(_design, pair=True, metavar="COLUMN VALUE")
 
 
-@frozen
+@dataclass(frozen=True)
 class DesignRequest:
     group: tuple[str, ...] = _column(
         (), "The factor under test. Several are crossed, into levels such as ko.treated."

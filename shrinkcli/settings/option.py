@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import field, fields
+from dataclasses import dataclass, field, fields
 from typing import Any, Literal
 
 from shrinkcli.errors import UsageError
-from shrinkcli.frozen import frozen
 
 # Which commands take an option: those that read any file, a gene table or a matrix, those that
 # prepare one, those that shrink, `test` alone, or all that run in parallel.
@@ -15,7 +14,7 @@ Scope = Literal["file", "table", "matrix", "preparation", "shrinkage", "test", "
 Heading = Literal["Input", "Design", "Method", "Null", "Output", "Cluster"]
 
 
-@frozen
+@dataclass(frozen=True)
 class Declaration:
     default: Any
     help: str

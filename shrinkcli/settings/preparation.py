@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from functools import partial
 
 from shrinkcli.errors import UsageError
-from shrinkcli.frozen import frozen
 from shrinkcli.settings.option import check_choices, option
 
 _prepare = partial(option, scope="preparation", heading="Input")
 
 
-@frozen
+@dataclass(frozen=True)
 class Preparation:
     counts: bool = _prepare(
         False,

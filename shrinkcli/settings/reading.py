@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import partial
 
 from shrinkcli.errors import UsageError
-from shrinkcli.frozen import frozen
 from shrinkcli.settings.option import option
 
 _file = partial(option, scope="file", heading="Input")
@@ -14,7 +14,7 @@ _table = partial(option, scope="table", heading="Input")
 _matrix = partial(option, scope="matrix", heading="Input")
 
 
-@frozen
+@dataclass(frozen=True)
 class Reading:
     column: Mapping[str, str] = _file(
         None,

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+
+from msgspec import Struct
+from msgspec.structs import replace
 
 from shrinkcli.errors import DataError
 from shrinkcli.estimators import registry
 from shrinkcli.estimators.method import Choice
-from shrinkcli.frozen import frozen
 from shrinkcli.jobs.shrinking import Methods
 from shrinkcli.log import Log
 from shrinkcli.settings import Analysis
@@ -16,8 +17,7 @@ from shrinkcli.settings import Analysis
 DEFAULTS = {"variance": "auto", "mean": "auto", "test": "auto", "heterogeneity": "bayes"}
 
 
-@frozen
-class Request:
+class Request(Struct, frozen=True):
     """What `compare` was asked for."""
 
     method: Sequence[str] = ()  # none means all
@@ -27,8 +27,7 @@ class Request:
     seed: int = Analysis.seed
 
 
-@frozen
-class Candidate:
+class Candidate(Struct, frozen=True):
     kind: str  # variance, mean, test or heterogeneity
     method: str
     trend: bool | None = None

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 import textwrap
-from dataclasses import replace
 from typing import Any
+
+from msgspec import Struct
+from msgspec.structs import replace
 
 from shrinkcli.errors import UsageError
 from shrinkcli.estimators.method import Choice, Method, Option, show
-from shrinkcli.frozen import frozen
 
 # Each prior's shape unless one is given; `distributions.draw_variances` says what it means.
 PRIOR_SHAPES = {
@@ -78,8 +79,7 @@ MATRIX_OPTIONS = (
 )
 
 
-@frozen
-class Entry:
+class Entry(Struct, frozen=True):
     method: Method  # its `kind` is what is drawn: table, matrix, studies or problem
     genes: int
 
@@ -197,8 +197,7 @@ ENTRIES = (
 BY_NAME = {entry.method.name: entry for entry in ENTRIES}
 
 
-@frozen
-class Scenario:
+class Scenario(Struct, frozen=True):
     choice: Choice
     genes: int
 

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import asdict
 
 import numpy as np
+from msgspec import Struct
+from msgspec.structs import asdict
 
 from shrinkcli.errors import ShrinkError, UsageError
 from shrinkcli.execution.runner import limited_threads
-from shrinkcli.frozen import frozen
 from shrinkcli.log import Log, counted
 from shrinkcli.settings import Execution
 from shrinkcli.simulation import candidates, measures
@@ -44,8 +44,7 @@ DECISIVE = {
 }
 
 
-@frozen
-class _Series:
+class _Series(Struct, frozen=True):
     """One measure of one method, replicate by replicate."""
 
     totals: Floats

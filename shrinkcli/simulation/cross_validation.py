@@ -3,20 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import asdict
 from functools import partial
 from typing import Any
 
 import numpy as np
+from msgspec import Struct
+from msgspec.structs import asdict
 
-from shrinkcli.design.linear import fit_linear
 from shrinkcli.design.model import Design
 from shrinkcli.errors import UsageError
 from shrinkcli.execution.runner import limited_threads
-from shrinkcli.frozen import frozen
 from shrinkcli.jobs.designs import read_designs
 from shrinkcli.jobs.problem import Inputs
 from shrinkcli.log import Log, counted
+from shrinkcli.models.linear import fit_linear
 from shrinkcli.settings import Execution
 from shrinkcli.simulation import candidates, splitting
 from shrinkcli.simulation.candidates import Candidate, Request
@@ -34,8 +34,7 @@ from shrinkcli.tables import Matrix, Result
 GAIN = "{}_gain"  # over the default, whose standard error is that of the paired difference
 
 
-@frozen
-class _Run:
+class _Run(Struct, frozen=True):
     request: Request
     threads: int
     progress: bool

@@ -5,15 +5,15 @@ from __future__ import annotations
 from functools import partial
 
 import numpy as np
+from msgspec import Struct
 
 from shrinkcli.design.build import build_designs
-from shrinkcli.design.model import Summary
 from shrinkcli.design.sheet import Sheet
-from shrinkcli.frozen import frozen
-from shrinkcli.inference import schemes
-from shrinkcli.inference.fitting import fit_design
 from shrinkcli.jobs.problem import Problem
 from shrinkcli.log import Log
+from shrinkcli.models.summary import Summary
+from shrinkcli.resampling import schemes
+from shrinkcli.resampling.fitting import fit_design
 from shrinkcli.settings import DesignRequest
 from shrinkcli.tables import Bools, Columns, Experiment, Floats
 
@@ -22,8 +22,7 @@ def gene_names(genes: int) -> list[str]:
     return [f"gene{number}" for number in range(1, genes + 1)]
 
 
-@frozen
-class Truth:
+class Truth(Struct, frozen=True):
     mean: Floats | None  # None for a test on several df
     variance: Floats  # what the output's `variance` estimates
     changed: Bools
@@ -33,8 +32,7 @@ class Truth:
         return mean | {"true_variance": self.variance, "true_changed": self.changed.astype(int)}
 
 
-@frozen
-class SimulatedTable:
+class SimulatedTable(Struct, frozen=True):
     mean: Floats
     variance: Floats
     df: Floats
@@ -46,14 +44,15 @@ class SimulatedTable:
 
     def problem(self) -> Problem:
         genes, ones = self.mean.size, np.ones(self.mean.size)
-        summary = Summary(self.mean, self.mean**2, ones, self.variance, self.df, ones, False)
+        summary = Summary(
+            self.mean, self.mean**2, ones, self.variance, self.df, ones, "table", False
+        )
         scheme = partial(schemes.rotation, summary, reason="a gene table")
         rows = np.arange(genes)
         return Problem(None, "the simulated table", gene_names(genes), {}, rows, summary, scheme)
 
 
-@frozen
-class SimulatedMatrix:
+class SimulatedMatrix(Struct, frozen=True):
     experiment: Experiment
     request: DesignRequest
     truth: Truth
@@ -78,4 +77,4 @@ class SimulatedMatrix:
         (design,) = build_designs(sheet, self.request, unequal_variances=False)
         summary, scheme = fit_design(data.values, design, resample=True)
         rows = np.arange(len(data.genes))
-        return Problem(None, data.name, data.genes, {}, rows, summary, scheme, data)
+        return Problem(None, data.name, data.genes, {}, rows, summary, scheme)

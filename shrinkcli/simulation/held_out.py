@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 
 import numpy as np
+from msgspec import Struct
 
-from shrinkcli.design.linear import fit_linear
-from shrinkcli.design.model import Design, Summary
+from shrinkcli.design.model import Design
 from shrinkcli.errors import DataError, ShrinkError
 from shrinkcli.estimators.mean_shrinkage import shrink_means
 from shrinkcli.estimators.shrinkage import GeneVariances, Shrinkage, shrink
 from shrinkcli.estimators.variance.base import log_bias
+from shrinkcli.models.linear import fit_linear
+from shrinkcli.models.summary import Summary
 from shrinkcli.settings import Analysis
 from shrinkcli.simulation.candidates import Candidate
 from shrinkcli.simulation.splitting import restricted
@@ -95,13 +96,12 @@ def _held_out_log_variance(whole: Summary, training: Summary) -> Floats:
     return np.asarray(np.log(np.where(scored, added, np.nan) / df) - log_bias(df))
 
 
-@dataclass
-class Tally:
+class Tally(Struct):
     """A loss, summed by gene and averaged by split."""
 
     by_gene: Floats
     scored: Floats  # how often each gene was
-    by_split: list[float] = field(default_factory=list)
+    by_split: list[float] = []
 
     @classmethod
     def empty(cls, genes: int) -> Tally:

@@ -11,13 +11,13 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
+from msgspec import Struct
 
 from shrinkcli.estimators.method import Choice
-from shrinkcli.frozen import frozen
-from shrinkcli.inference.multiplicity import benjamini_hochberg
 from shrinkcli.meta_analysis.combining import combine
 from shrinkcli.meta_analysis.heterogeneity.problem import Problem
 from shrinkcli.meta_analysis.heterogeneity.rules import apply_rule
+from shrinkcli.nulls.multiplicity import benjamini_hochberg
 from shrinkcli.tables import Columns, Floats
 
 # Rukhin (2014), section 5: the t² of Figures 1 and 2, by n, and the τ² along their axis.
@@ -35,22 +35,19 @@ PATTERNS = {
 }
 
 
-@frozen
-class Risk:
+class Risk(Struct, frozen=True):
     value: float
     se: float  # of the simulation
 
 
-@frozen
-class SimulatedStudies:
+class SimulatedStudies(Struct, frozen=True):
     effect: Floats  # genes × studies
     variance: Floats  # of each effect, exactly
     true_mean: Floats  # 0 for an unchanged gene
     true_tau2: Floats
 
 
-@frozen
-class Performance:
+class Performance(Struct, frozen=True):
     """Shares of genes; NaN where there are no genes of the kind."""
 
     false_positives: float  # unchanged genes with p < 1 − level

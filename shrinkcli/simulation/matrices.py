@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import field
 from typing import Any
 
 import numpy as np
+from msgspec import Struct
 
 from shrinkcli.design.model import indicators
-from shrinkcli.frozen import frozen
 from shrinkcli.settings import DesignRequest
 from shrinkcli.simulation.datasets import SimulatedMatrix, Truth, gene_names
 from shrinkcli.simulation.distributions import draw_effects, draw_variances
@@ -21,10 +20,9 @@ COMMON_FACTORS = 5  # the rank of Tong & Wang's covariance, which has 5 residual
 BLOCK_SD = {"pair": 0.6, "array": 0.6, "dye": 0.35}  # the last two are Tong & Wang's
 
 
-@frozen
-class _Layout:
+class _Layout(Struct, frozen=True):
     group: Ints
-    blocks: dict[str, Ints] = field(default_factory=dict)
+    blocks: dict[str, Ints] = {}
     subject: Ints | None = None
     ratio: float = 0.0  # the variance between subjects over that within
 

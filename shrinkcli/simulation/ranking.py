@@ -7,9 +7,9 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from msgspec import Struct
 from scipy import special
 
-from shrinkcli.frozen import frozen
 from shrinkcli.log import Log
 from shrinkcli.record import make_record
 from shrinkcli.simulation.candidates import Candidate
@@ -21,8 +21,7 @@ LEAST_GAIN = 0.01  # as a share of the default's value; less is not worth a flag
 TIE = 1e-12
 
 
-@frozen
-class Row:
+class Row(Struct, frozen=True):
     scenario: str
     candidate: Candidate
     measure: str

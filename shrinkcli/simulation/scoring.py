@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+import dataclasses
 from functools import cache, partial
 
 import numpy as np
+from msgspec.structs import replace
 
 from shrinkcli.estimators.mean_shrinkage import shrink_means
 from shrinkcli.estimators.shrinkage import Shrinkage
@@ -29,7 +30,7 @@ PERMUTATIONS = 128
 
 def run_test(problem: Problem, settings: Analysis) -> tuple[Floats, Bools]:
     """Each gene's p-value, and whether it is called."""
-    methods = Methods.of(replace(settings, mean_method="none"))
+    methods = Methods.of(dataclasses.replace(settings, mean_method="none"))
     section = decided(observe_problem(problem, methods, Runner(), Log()), settings)
     called = np.asarray(section.columns["p_adjusted"]) <= settings.fdr
     return np.asarray(section.columns["p_value"]), called

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import numpy as np
+from msgspec import Struct
 
 from shrinkcli.errors import DataError
 from shrinkcli.estimators.heterogeneity import FLAT_PRIOR_RULES
 from shrinkcli.estimators.method import Choice
-from shrinkcli.frozen import frozen
 from shrinkcli.meta_analysis.heterogeneity.problem import Problem
 from shrinkcli.simulation import heterogeneity
 from shrinkcli.simulation.catalogue import parse_t2
@@ -15,8 +15,7 @@ from shrinkcli.simulation.measures import Scores, once
 from shrinkcli.tables import Columns
 
 
-@frozen
-class Studies:
+class Studies(Struct, frozen=True):
     data: heterogeneity.SimulatedStudies
 
     def columns(self) -> Columns:
@@ -35,8 +34,7 @@ class Studies:
         }
 
 
-@frozen
-class GeneralProblem:
+class GeneralProblem(Struct, frozen=True):
     problem: Problem
     tau2: float
 

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 import shrinkcli
 from benchmarks.designs import Layout, draw
 from shrinkcli.design.expression import parse_contrast
-from shrinkcli.design.linear import LinearFit
+from shrinkcli.models.linear import LinearFit
 
 LIMMA = {"method": "smyth", "null": "model"}
 SHEET = {

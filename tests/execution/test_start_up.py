@@ -1,6 +1,5 @@
-"""The command's own process: its short cuts leave the libraries whole, and Ctrl-C is quiet."""
+"""The command's own process: Ctrl-C is quiet from the start."""
 
-import json
 import signal
 import subprocess
 import sys
@@ -15,53 +14,6 @@ def python(script, *arguments, sigint=signal.SIG_DFL):
         text=True,
         preexec_fn=lambda: signal.signal(signal.SIGINT, sigint),
     )
-
-
-SHORT_CUT = """
-import sys
-from shrinkcli import process
-process.take_over()
-from shrinkcli import special_functions as ours
-assert ours.ndtr(0) == 0.5 and "scipy.special" not in sys.modules
-"""
-DESCRIBE_SCIPY = """
-import json, pkgutil
-from scipy import special, stats
-try:
-    with special.errstate(singular="raise"):
-        raised = float(special.gammaln(0))
-except special.SpecialFunctionError:
-    raised = True
-print(json.dumps({
-    "raised": raised,
-    "names": {name: type(value).__name__ for name, value in vars(special).items()
-              if name != "__loader__"},
-    "modules": [module.name for module in pkgutil.iter_modules(special.__path__)],
-    "place": [special.__file__, special.__package__, special.__doc__],
-    "values": [special.zeta(3), special.logsumexp([1, 2]), stats.t.sf(2, 3)],
-}))
-"""
-
-
-def test_scipy_is_whole_after_the_short_cut():
-    plain, short = (python(start + DESCRIBE_SCIPY) for start in ("", SHORT_CUT))
-    assert short.returncode == 0, short.stderr
-    assert json.loads(short.stdout)["raised"] is True
-    assert json.loads(short.stdout) == json.loads(plain.stdout)
-
-
-def test_the_short_cut_gives_scipys_own_functions():
-    script = """
-names = "betaincinv betaln chdtrc chdtri digamma fdtrc fdtri ndtr ndtri poch stdtr stdtrit".split()
-found, zeta = [getattr(ours, name) for name in names], ours.zeta(2, 1.5)
-assert "scipy.special" not in sys.modules
-import scipy.special
-assert found == [getattr(scipy.special, name) for name in names]
-assert zeta == scipy.special.zeta(2, 1.5)
-assert ours.logsumexp is scipy.special.logsumexp
-"""
-    done = python(SHORT_CUT + script)
-    assert done.returncode == 0, done.stderr
 
 
 INTERRUPTED_IMPORT = """
@@ -93,8 +45,8 @@ main()
         ("shrinkcli.settings", "none"),
         ("numpy", "none"),
         ("numpy", "ImportError"),
-        ("scipy.special._ufuncs", "none"),
-        ("scipy.special._ufuncs", "ImportError"),
+        ("scipy.special", "none"),
+        ("scipy.special", "ImportError"),
     ],
 )
 def test_an_interrupt_during_start_up_prints_no_traceback(golub, module, disguise):

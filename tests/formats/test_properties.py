@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from shrinkcli.formats import compute
 from shrinkcli.formats.arrow import from_arrow, text_cells, to_arrow
+from shrinkcli.formats.cells import trimmed
 from shrinkcli.formats.texts import Texts
 from shrinkcli.inputs.gene_table import read_gene_table
 from shrinkcli.log import Log
@@ -43,7 +43,7 @@ def test_arrow_round_trip(rows):
 
 @given(st.lists(st.text(st.sampled_from("a \t\r\x0b\x1f\x00\xa0\u2003"), max_size=4), min_size=1))
 def test_trimmed_text_in_arrow_is_like_a_list_of_stripped_strings(cells):
-    texts, expected = Texts(compute.trim(text_cells(cells))), [cell.strip() for cell in cells]
+    texts, expected = Texts(trimmed(text_cells(cells))), [cell.strip() for cell in cells]
     assert list(texts) == expected
     assert list(texts.tally().items()) == list(Counter(expected).items())
     assert texts.has_repeats() == (len(set(expected)) < len(expected))

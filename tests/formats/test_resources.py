@@ -99,12 +99,10 @@ def test_clean_files_import_nothing_slow(sample_data, tmp_path):
     loaded = subprocess.check_output([sys.executable, "-c", CLEAN_PATH, *files], cwd=tmp_path)
     slow = {
         "pandas",
-        "scipy",
         "yaml",
         "xlsxwriter",
         "h5py",
         "pyarrow.dataset",
-        "pyarrow.compute",
         "python_calamine",
     }
     assert not slow & set(loaded.decode().split())

@@ -11,7 +11,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from shrinkcli.cli.program import COMMANDS
-from shrinkcli.execution.threads import available_cpus
+from shrinkcli.execution.cpus import available_cpus
 
 CONTRACT = [
     *("gene", "contrast", "mean", "variance", "df", "average", "shrunk_variance", "shrunk_mean"),

@@ -11,30 +11,33 @@ PACKAGE = Path(shrinkcli.__file__).parent
 BASE = {
     "_version",
     "errors",
-    "frozen",
     "log",
     "tables",
     "settings",
     "record",
-    "order_statistics",
     "parallel",
     "process",
-    "special_functions",
     "satterthwaite",
 }
 # What each part may import besides itself and BASE. Data go one way, and so do imports.
-STAGES = {"formats", "inputs", "preparation", "estimators", "design", "inference", "execution"}
+NULL = {"resampling", "nulls", "counting"}
+ARRAYS_ONLY = {"preparation", "estimators", "design", "models", "gene_sets", *NULL}
+STAGES = {"formats", "inputs", "execution", *ARRAYS_ONLY}
 ALLOWED = {
     "formats": set(),
     "inputs": {"formats"},
     "outputs": {"formats"},
     "estimators": set(),
     "plugin": {"estimators"},
-    "design": {"estimators"},
-    "preparation": {"design"},
-    "inference": {"estimators", "design"},
-    "execution": {"inference"},
-    "meta_analysis": {"formats", "inputs", "estimators", "inference"},
+    "design": set(),
+    "models": {"design", "estimators"},
+    "preparation": {"design", "models", "estimators", "nulls"},
+    "counting": {"models", "resampling"},
+    "resampling": {"design", "models", "counting"},
+    "nulls": {"estimators", "models", "resampling", "counting"},
+    "gene_sets": {"estimators", "design", "models", *NULL},
+    "execution": {"counting"},
+    "meta_analysis": {"formats", "inputs", "estimators", "nulls"},
     "jobs": STAGES,
     "simulation": {*STAGES, "outputs", "jobs", "meta_analysis"},
     "api": {"formats", "outputs", "estimators", "execution", "jobs", "meta_analysis"},
@@ -42,7 +45,6 @@ ALLOWED = {
     "__init__": {"api"},
     "__main__": {"cli"},
 } | {name: set() for name in BASE}
-ARRAYS_ONLY = {"preparation", "estimators", "design", "inference"}
 
 
 def imported(path):
@@ -86,8 +88,6 @@ def modules_loaded(*arguments):
                 "pandas",
                 "scipy.stats",
                 "scipy.linalg",
-                "numpy.ma",
-                "numpy.testing",
                 "jinja2",
                 "tqdm",
                 "formulaic",
@@ -99,6 +99,4 @@ def test_start_up_imports_only_what_it_needs(golub, job, unwanted):
     arguments = ["--help"] if job == "help" else ["test", *golub]
     loaded = modules_loaded("-m", "shrinkcli", *arguments)
     assert "click" in loaded
-    if job == "test":
-        loaded -= modules_loaded("-c", "import numpy")  # NumPy 1 loads numpy.ma unasked
     assert not loaded & unwanted

@@ -9,13 +9,12 @@ from __future__ import annotations
 from collections.abc import Callable
 
 import numpy as np
+from msgspec import Struct
+from scipy import special
 
-from shrinkcli import special_functions as special
 from shrinkcli.estimators.mean.base import Effects, MeanFit, least_detectable_variance
 from shrinkcli.estimators.mean.normal_mixtures import NormalMixtures
 from shrinkcli.estimators.numerics import mixing_weights
-from shrinkcli.frozen import frozen
-from shrinkcli.order_statistics import median, quantile, row_medians
 from shrinkcli.parallel import mapped
 from shrinkcli.tables import Floats, Ints, chunks
 
@@ -25,8 +24,7 @@ CHUNK_CELLS = 120_000
 GRID_REACH = 8.0  # in standard errors
 
 
-@frozen
-class _Model:
+class _Model(Struct, frozen=True):
     scales: Floats  # the prior's variances
     weight: Floats  # scales × quadrature points
     floor: float  # under the scales, for intervals
@@ -46,7 +44,7 @@ def fit(data: Effects) -> MeanFit:
     scales, weight = _fit_prior(data.mean, variance, noise, noise_weight)
     # Effects too small to detect look like zeros, so for intervals no component is narrower.
     # Capped, since a few noisy genes do not hide what the precise ones show.
-    floor = least_detectable_variance(np.minimum(variance, 3 * median(variance)), data.level)
+    floor = least_detectable_variance(np.minimum(variance, 3 * np.median(variance)), data.level)
     model, prior = _Model(scales, weight[:, None] * noise_weight, floor), scales[:, None, None]
     tail = (1 - data.level) / 2
     guess = _lower_end_guesser(model, variance, noise, tail)
@@ -80,10 +78,10 @@ def _lower_end_guesser(
     rows = int(np.clip(np.sqrt(variance.size / 128), 2, 48))
     columns = 12 * rows
     sample = slice(None, None, 1 + variance.size // FITTED_GENES)
-    least, most = quantile(np.log(variance[sample]), [0.002, 0.998]) + np.array([0, 0.01])
+    least, most = np.quantile(np.log(variance[sample]), [0.002, 0.998]) + np.array([0, 0.01])
     sd = np.repeat(np.exp(np.linspace(least, most, rows) / 2), columns)
     mean = np.tile(np.linspace(-GRID_REACH, GRID_REACH, columns), rows) * sd
-    factors = row_medians(noise[:, sample] / variance[sample])
+    factors = np.median(noise[:, sample] / variance[sample], axis=-1, keepdims=True)
     table = (model.posterior(mean, factors * sd**2).quantile(tail) - mean) / sd
 
     def guess(mean: Floats, variance: Floats) -> Floats:
@@ -100,7 +98,7 @@ def _lower_end_guesser(
 
 def _quadrature(variance: Floats, df: Floats) -> tuple[Floats, Floats]:
     """Points × genes, and weights, for σ² ~ variance·df/χ²(df)."""
-    if (few := quantile(df, 0.05)) >= 60:
+    if (few := np.quantile(df, 0.05)) >= 60:
         return (variance * (1 + 2 / np.clip(df, 1, 1e6)))[None], np.ones(1)
     # Gauss–Hermite points, from the matrix of the polynomials' recurrence.
     z, vectors = np.linalg.eigh(np.diag(np.sqrt(np.arange(1, 3 if few >= 15 else 5)), -1))
@@ -126,7 +124,7 @@ def _fit_prior(
     mean: Floats, variance: Floats, noise: Floats, noise_weight: Floats
 ) -> tuple[Floats, Floats]:
     """The variances of the components that the data call for, and their weights."""
-    least = float(quantile(variance, 0.1)) / 16
+    least = float(np.quantile(variance, 0.1)) / 16
     most = max(2 * np.max(mean**2), 4 * least)
     count = min(int(np.log2(most / least) + 1.999), MOST_SCALES)
     scales = np.r_[0, np.geomspace(least, most, count)]

@@ -6,18 +6,16 @@ An estimator is a function `fit(data: Effects, **options) -> MeanFit`.
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import field
 from typing import Any
 
 import numpy as np
+from msgspec import Struct
+from scipy import special
 
-from shrinkcli import special_functions as special
-from shrinkcli.frozen import frozen
 from shrinkcli.tables import Floats
 
 
-@frozen
-class Effects:
+class Effects(Struct, frozen=True):
     """Finite means with positive variances, in units that make a typical variance 1."""
 
     mean: Floats
@@ -33,12 +31,11 @@ class Effects:
     threads: int = 1  # that the estimator may use, with the same result
 
 
-@frozen
-class MeanFit:
+class MeanFit(Struct, frozen=True):
     estimate: Floats
     lower: Floats
     upper: Floats
-    hyperparameters: dict[str, Any] = field(default_factory=dict)
+    hyperparameters: dict[str, Any] = {}
     in_effect_units: tuple[str, ...] = ()  # the hyperparameters that scale with the means
 
 

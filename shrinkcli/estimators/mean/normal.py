@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy import special
 
-from shrinkcli import special_functions as special
 from shrinkcli.estimators.mean.base import Effects, MeanFit, least_detectable_variance
 from shrinkcli.tables import Floats
 

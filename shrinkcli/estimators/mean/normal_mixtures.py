@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import numpy as np
+from msgspec import Struct
+from scipy import special
 
-from shrinkcli import special_functions as special
-from shrinkcli.frozen import frozen
 from shrinkcli.tables import Floats, Ints
 
 MOST_STEPS = 100
@@ -21,8 +21,7 @@ _ROUNDER = 1.5 * 2**52 / PER_UNIT
 _FIRST_NODE = np.float64(_ROUNDER - REACH).view(np.int64)
 
 
-@frozen
-class NormalMixtures:
+class NormalMixtures(Struct, frozen=True):
     """Components × mixtures."""
 
     share: Floats

@@ -6,16 +6,14 @@ permutation and is fitted on its own. Variances are positive and finite, and df 
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from msgspec import Struct
+from msgspec.structs import replace
+from scipy import special
 
-from shrinkcli import special_functions as special
-from shrinkcli.frozen import frozen
-from shrinkcli.order_statistics import median
 from shrinkcli.tables import Floats, Ints, PriorCurve
 
 CLASS_RATIO = 1.15  # between neighbouring classes of df
@@ -31,8 +29,7 @@ def log_noise(df: Any) -> Floats:
     return np.asarray(special.zeta(2, df / 2))
 
 
-@frozen
-class Degrees:
+class Degrees(Struct, frozen=True):
     """The genes' df, with what depends on them alone and so is computed once per run.
 
     When all genes share one df the arrays have length 1, and broadcast.
@@ -64,7 +61,7 @@ class Degrees:
             bias=log_bias(levels)[index],
             noise=log_noise(levels)[index],
             total=float(df.sum()),
-            median=median(varied),
+            median=float(np.median(varied)),
             classes=classes,
             below=below,
             above=position - below,
@@ -82,8 +79,7 @@ class Degrees:
         return replace(self, **{name: getattr(self, name).take(genes) for name in names})
 
 
-@frozen
-class Variances:
+class Variances(Struct, frozen=True):
     """Permutations × genes. Estimators must not change the arrays."""
 
     values: Floats
@@ -112,18 +108,22 @@ class Variances:
         return mean - self.df.bias if self.df.uniform else mean, np.maximum(squares, 0)
 
 
-class Fit(ABC):
+class Fit(Struct, frozen=True):
     """A fitted rule. It applies to the data it was fitted on, or to new genes in as many rows.
 
     All but `shrink` and `null_score` are asked only of a fit to one row.
     """
 
-    has_prior = False  # whether a gene with next to no df gets a sensible estimate
     stands_alone = True  # whether an estimate depends on nothing but the fit and its own gene
 
-    @abstractmethod
+    @property
+    def has_prior(self) -> bool:
+        """Whether a gene with next to no df gets a sensible estimate."""
+        return False
+
     def shrink(self, data: Variances) -> Floats:
         """The estimates, in an array that broadcasts to the data's shape."""
+        raise NotImplementedError
 
     def hyperparameters(self) -> dict[str, Any]:
         return {}
@@ -150,8 +150,7 @@ class Fit(ABC):
         return None
 
 
-@frozen
-class _Rows(Fit):
+class _Rows(Fit, frozen=True):
     fits: list[Fit]
 
     def shrink(self, data: Variances) -> Floats:

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import numpy as np
+from msgspec import Struct
 
 from shrinkcli.estimators.variance.base import Variances
-from shrinkcli.frozen import frozen
 from shrinkcli.tables import Floats, Ints
 
 
-@frozen
-class Binned:
+class Binned(Struct, frozen=True):
     """The occupied nodes of a lattice. Each gene is split between the nodes around it."""
 
     log: Floats

@@ -8,7 +8,6 @@ import numpy as np
 
 from shrinkcli.errors import DataError
 from shrinkcli.estimators.variance.base import Fit, Variances, row_by_row
-from shrinkcli.frozen import frozen
 from shrinkcli.tables import Floats
 
 Rule = Callable[[Floats, Floats], Floats]
@@ -18,8 +17,7 @@ def _arrays(data: Variances) -> tuple[Floats, Floats]:
     return data.values[0].copy(), np.broadcast_to(data.df.values, data.genes).copy()
 
 
-@frozen
-class _External(Fit):
+class _External(Fit, frozen=True):
     name: str
     rule: Rule
     stands_alone = False  # a plug-in's rule may look at all the genes that it is given

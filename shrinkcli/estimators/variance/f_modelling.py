@@ -7,10 +7,9 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy import special
 
-from shrinkcli import special_functions as special
 from shrinkcli.estimators.variance.base import Fit, Variances, log_bias, log_noise, row_by_row
-from shrinkcli.frozen import frozen
 from shrinkcli.tables import Floats
 
 UNSHRUNK_LARGEST = 10
@@ -18,8 +17,7 @@ IMPLAUSIBLE = 1e-9  # an estimate under which the gene's own s² is this far out
 DENSITY_POINTS = 256
 
 
-@frozen
-class Marginal(Fit):
+class Marginal(Fit, frozen=True):
     """A rule that needs a sample of variances on one df.
 
     Genes on another df are moved to it by matching the mean and variance of log s².
@@ -59,8 +57,7 @@ def _log_positive(values: Floats) -> Floats:
     return np.log(np.where(values > 0, values, np.nan))
 
 
-@frozen
-class FromDistribution(Marginal):
+class FromDistribution(Marginal, frozen=True):
     """Their (5), summed over the strictly greater variances: ν/2·(Σs^(4−ν) / Σs^(2−ν) − s²)."""
 
     quantile: float
@@ -81,8 +78,7 @@ class FromDistribution(Marginal):
         return {"reference_genes": self.reference.genes}
 
 
-@frozen
-class FromDensity(Marginal):
+class FromDensity(Marginal, frozen=True):
     """Their (3) and (4), from a normal-kernel density g of log s².
 
     With a = ν/2 − g′/g, (4) is s²·(ν/2)/a, and (3) is s²·(ν/2)·a / (a² + a + (log g)″).

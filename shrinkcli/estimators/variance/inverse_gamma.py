@@ -6,8 +6,8 @@ from functools import cache
 from typing import Any
 
 import numpy as np
+from scipy import special
 
-from shrinkcli import special_functions as special
 from shrinkcli.estimators.variance import losses
 from shrinkcli.estimators.variance.base import (
     Fit,
@@ -16,22 +16,22 @@ from shrinkcli.estimators.variance.base import (
     log_bias,
     log_noise,
 )
-from shrinkcli.frozen import frozen
-from shrinkcli.order_statistics import row_medians
 from shrinkcli.tables import Floats, PriorCurve
 
 FLOOR = 1e-5  # of the median. Smaller variances are raised to it for the fit, as in limma.
 
 
-@frozen
-class InverseGamma(Fit):
+class InverseGamma(Fit, frozen=True):
     """σ² ~ scale·df/χ²(df); the posterior has scale (df·scale + ν·s²)/(df + ν) on df + ν."""
 
     df: Floats
     scale: Floats
     pooled_df: float
     loss: str
-    has_prior = True
+
+    @property
+    def has_prior(self) -> bool:
+        return True
 
     def prior_df(self, data: Variances) -> Floats:
         return self.df
@@ -94,7 +94,7 @@ def fit_moments(data: Variances, loss: str = "stein") -> InverseGamma:
     mean = data.values.mean(axis=1, keepdims=True)
     # The median is at most twice the mean, which usually spares us finding it.
     if (data.values.min(axis=1, keepdims=True) < 2 * FLOOR * mean).any():
-        floored = np.maximum(data.values, FLOOR * row_medians(data.values))
+        floored = np.maximum(data.values, FLOOR * np.median(data.values, axis=-1, keepdims=True))
         data = Variances(floored, np.log(floored), data.df, data.trend_df)
         mean = floored.mean(axis=1, keepdims=True)
     centre, squares = data.log_moments()

@@ -7,14 +7,12 @@ from typing import Any, Literal
 import numpy as np
 
 from shrinkcli.estimators.variance.base import Fit, Variances
-from shrinkcli.frozen import frozen
 from shrinkcli.tables import Floats, PriorCurve
 
 FLAT = 1e100  # a spread that shrinks nothing
 
 
-@frozen
-class LogNormal(Fit):
+class LogNormal(Fit, frozen=True):
     """log σ² ~ N(centre, spread), with log s² taken as normal around log σ² + bias.
 
     A gene keeps the weight M = spread / (spread + Var log χ²), which gives the estimate
@@ -25,8 +23,9 @@ class LogNormal(Fit):
     spread: Floats
     form: Literal["median", "mean", "uncorrected"]
 
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "has_prior", bool((self.spread < FLAT).all()))
+    @property
+    def has_prior(self) -> bool:
+        return bool((self.spread < FLAT).all())
 
     def shrink(self, data: Variances) -> Floats:
         weight = self.spread / (self.spread + data.df.noise)

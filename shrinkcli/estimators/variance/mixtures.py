@@ -5,13 +5,13 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
+from msgspec.structs import replace
+from scipy import special
 
-from shrinkcli import special_functions as special
 from shrinkcli.estimators.numerics import log_sum_exp, mixing_weights, peak
 from shrinkcli.estimators.variance import losses
 from shrinkcli.estimators.variance.base import (
@@ -24,8 +24,6 @@ from shrinkcli.estimators.variance.base import (
 )
 from shrinkcli.estimators.variance.binning import Binned
 from shrinkcli.estimators.variance.inverse_gamma import df_with_log_noise, mixture_curve
-from shrinkcli.frozen import frozen
-from shrinkcli.order_statistics import quantile, unique
 from shrinkcli.tables import Floats, Ints, PriorCurve
 
 POINT_MASS_DF = 1e6
@@ -72,15 +70,17 @@ def _components(
     return density, log_scale[..., None, :] + gain + np.log(prior_df / total)[level], total[level]
 
 
-@frozen
-class GammaMixture(Fit):
+class GammaMixture(Fit, frozen=True):
     weight: Floats
     log_scale: Floats
     df: Floats
     loss: str
     origin: float
     step: float
-    has_prior = True
+
+    @property
+    def has_prior(self) -> bool:
+        return True
 
     def _posterior(self, log: Floats, levels: Floats, level: Ints) -> tuple[Floats, Floats, Floats]:
         density, log_scale, df = _components(log, levels, level, self.log_scale, self.df)
@@ -174,7 +174,7 @@ def npmle_row(data: Variances, loss: str) -> GammaMixture:
     finest = float(np.clip(width / 6, 0.02, 0.15))
     occupied = Binned.of(data, origin, finest).log - origin
     spacing = finest
-    while (grid := unique(np.round(occupied / spacing))).size > MOST_COMPONENTS:
+    while (grid := np.unique(np.round(occupied / spacing))).size > MOST_COMPONENTS:
         spacing *= 1.13
     # Points further apart than the likelihood is wide would leave gaps, and estimates would jump
     # from point to point. Components as wide as the spacing fill the gaps.
@@ -219,7 +219,7 @@ def _mixture_row(data: Variances, loss: str) -> GammaMixture:
         ]
         return _solve(coarse, np.array(density), tolerance=1e-5)[1]
 
-    low, high = quantile(data.log[0] - data.df.bias, [0.03, 0.97])
+    low, high = np.quantile(data.log[0] - data.df.bias, [0.03, 0.97])
     modes, spacing = np.linspace(low, high, 7), (high - low) / 12
     best = modes[profile(np.array([modes, modes])).argmax(axis=1)]
     near = best[:, None] + spacing * np.arange(-2, 3)

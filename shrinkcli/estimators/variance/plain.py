@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 
 from shrinkcli.estimators.variance.base import Fit, Variances, f_tail
-from shrinkcli.frozen import frozen
 from shrinkcli.tables import Floats
 
 
-class Unshrunk(Fit):
+class Unshrunk(Fit, frozen=True):
     def shrink(self, data: Variances) -> Floats:
         return data.values
 
@@ -22,10 +21,12 @@ class Unshrunk(Fit):
         return data.values[0], data.df.values
 
 
-@frozen
-class Pooled(Fit):
+class Pooled(Fit, frozen=True):
     variance: Floats
-    has_prior = True
+
+    @property
+    def has_prior(self) -> bool:
+        return True
 
     def shrink(self, data: Variances) -> Floats:
         return self.variance

@@ -5,8 +5,8 @@ from __future__ import annotations
 from functools import partial
 
 import numpy as np
+from scipy import special
 
-from shrinkcli import special_functions as special
 from shrinkcli.errors import UsageError
 from shrinkcli.estimators.numerics import peak
 from shrinkcli.estimators.variance.base import Fit, Variances, log_bias, row_by_row

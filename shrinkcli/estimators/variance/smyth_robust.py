@@ -10,11 +10,10 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+from scipy import special
 
-from shrinkcli import special_functions as special
 from shrinkcli.estimators.variance.base import Variances, f_tail, log_f_tail
 from shrinkcli.estimators.variance.inverse_gamma import InverseGamma, fit_moments
-from shrinkcli.frozen import frozen
 from shrinkcli.tables import Floats
 
 LOW_TAIL, HIGH_TAIL = 0.05, 0.10
@@ -22,8 +21,7 @@ NEAR_INFINITE = 1e8
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(32)
 
 
-@frozen
-class RobustInverseGamma(InverseGamma):
+class RobustInverseGamma(InverseGamma, frozen=True):
     """The prior df is a non-increasing function of how large a gene's variance is."""
 
     ordinary: InverseGamma

@@ -6,8 +6,8 @@ from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
+from scipy import special
 
-from shrinkcli import special_functions as special
 from shrinkcli.errors import UsageError
 from shrinkcli.estimators.numerics import log_sum_exp, peak
 from shrinkcli.estimators.variance.base import (
@@ -18,7 +18,6 @@ from shrinkcli.estimators.variance.base import (
     log_noise,
     row_by_row,
 )
-from shrinkcli.frozen import frozen
 from shrinkcli.tables import Floats
 
 ALPHAS = np.linspace(0, 1, 101)
@@ -33,8 +32,7 @@ def log_h(power: Any, df: Any, genes: int = 1) -> Floats:
     return np.asarray(power * np.log(half) - genes * np.log(special.poch(half, step)))
 
 
-@frozen
-class Geometric(Fit):
+class Geometric(Fit, frozen=True):
     """(pooled estimate)^α · (own unbiased estimate)^(1−α), to the power 1/t.
 
     α is optimal for the median df. Other genes get the α whose odds are scaled by the variance of

@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import numpy as np
+from msgspec import Struct
 
 from shrinkcli.estimators.variance.base import Degrees, Variances
 from shrinkcli.estimators.variance.inverse_gamma import FLOOR
-from shrinkcli.frozen import frozen
-from shrinkcli.order_statistics import quantile, row_medians, unique
 from shrinkcli.tables import Floats, chunks
 
 LEAST_GENES = 100  # for `auto` to look for a trend
@@ -15,8 +14,7 @@ LEAST_EVIDENCE = 16.3  # chi-square on 3 df, at 0.001
 LEAST_SPREAD = 3.0  # of the averages, over what effects and noise alone would give them
 
 
-@frozen
-class Spline:
+class Spline(Struct, frozen=True):
     """Natural cubic splines with knots at quantiles, orthonormal over the fitted genes."""
 
     origin: float
@@ -30,7 +28,7 @@ class Spline:
         count = 1 + sum(average.size >= least for least in (3, 6, 30))
         origin, span = float(average.min()), float(np.ptp(average)) or 1.0
         position = (average - origin) / span
-        knots = unique(quantile(position, np.linspace(0, 1, count)))
+        knots = np.unique(np.quantile(position, np.linspace(0, 1, count)))
         parts = (_raw_basis(position[rows], knots) for rows in chunks(position.size, knots.size))
         triangle = np.vstack([np.linalg.qr(part, mode="r") for part in parts])
         _, singular, rotation = np.linalg.svd(triangle)
@@ -63,7 +61,7 @@ def coefficients(data: Variances, basis: Floats) -> Floats:
     """Least squares on the unbiased log variances, for each row."""
     log = data.log
     if (log.min(axis=1) < np.log(2 * FLOOR * data.values.mean(axis=1))).any():
-        log = np.maximum(log, np.log(FLOOR * row_medians(data.values)))
+        log = np.maximum(log, np.log(FLOOR * np.median(data.values, axis=-1, keepdims=True)))
     return np.asarray((log - data.df.bias) @ basis)
 
 
@@ -73,8 +71,7 @@ def divide_out(data: Variances, log_curve: Floats, parameters: int) -> tuple[Var
     return Variances(data.values / curve, data.log - log_curve, data.df, parameters), curve
 
 
-@frozen
-class Curve:
+class Curve(Struct, frozen=True):
     spline: Spline
     coefficients: Floats
     fitted: Floats  # its log at the fitted genes, as a row
@@ -100,7 +97,7 @@ def is_evident(variance: Floats, df: Floats, average: Floats, leak: Floats) -> b
     """
     if average.size < LEAST_GENES or np.isnan(average).any():
         return False
-    low, high = quantile(average, [0.1, 0.9])
+    low, high = np.quantile(average, [0.1, 0.9])
     if ((high - low) / 2.56) ** 2 <= LEAST_SPREAD * leak.mean():
         return False
     data = Variances.of(variance, Degrees.of(df))

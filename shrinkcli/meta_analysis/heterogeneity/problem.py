@@ -5,15 +5,14 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
+from msgspec import Struct
 
-from shrinkcli.frozen import frozen
 from shrinkcli.tables import Bools, Floats, Ints
 
 _BLOCK_CELLS = 1 << 17  # temporaries of this size stay in the cache
 
 
-@frozen
-class Problem:
+class Problem(Struct, frozen=True):
     """Independent rows of y_j ~ (τ² + t_j²)·Gamma(ν_j), each with its own τ².
 
     A rule sees each row in units of its smallest t², as in the paper's simulations.
@@ -33,8 +32,7 @@ class Problem:
         return value
 
 
-@frozen
-class Heterogeneity:
+class Heterogeneity(Struct, frozen=True):
     """The estimates of a heterogeneity rule."""
 
     delta: Floats  # of each 1/(τ² + t_j²), in the shape of y

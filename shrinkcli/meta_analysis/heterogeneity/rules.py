@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from msgspec.structs import replace
 
 from shrinkcli.errors import DataError
 from shrinkcli.estimators.heterogeneity import FLAT_PRIOR_RULES

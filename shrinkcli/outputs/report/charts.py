@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import numpy as np
+from msgspec import Struct
 from numpy.typing import ArrayLike
 
-from shrinkcli.frozen import frozen
 from shrinkcli.log import counted
 from shrinkcli.outputs.report import packing
 from shrinkcli.outputs.report.contrasts import Contrast
@@ -25,8 +24,7 @@ def drawable(values: Floats, log: bool = False) -> Bools:
     return (values >= (SMALLEST if log else -LARGEST)) & (values <= LARGEST)
 
 
-@frozen
-class Axis:
+class Axis(Struct, frozen=True):
     label: str
     column: str | None = None  # of the genes that are drawn as points
     # "log" is a logarithmic axis; the last two are a linear axis of the logarithms.
@@ -34,13 +32,12 @@ class Axis:
     limits: tuple[float, float] | None = None
 
 
-@dataclass
-class Chart:
+class Chart(Struct):
     title: str
     caption: str
     x: Axis
     y: Axis
-    lines: list[dict[str, Any]] = field(default_factory=list)
+    lines: list[dict[str, Any]] = []
     # The contrast's drawable genes, in an order of which any first part outlines the whole.
     order: Ints | None = None
     by_call: bool = False

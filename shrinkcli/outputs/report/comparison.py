@@ -5,8 +5,8 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+from msgspec import Struct
 
-from shrinkcli.frozen import frozen
 from shrinkcli.outputs.report import packing
 from shrinkcli.outputs.report.text import MISSING, exact, number, shown
 from shrinkcli.tables import Columns, Ints
@@ -42,8 +42,7 @@ MEANINGS = {
 GAIN = "The default's error minus this method's, on the same splits. Above 0 is better."
 
 
-@frozen
-class Ranking:
+class Ranking(Struct, frozen=True):
     title: str
     caption: str
     rows: list[tuple[str, str, str, str]]  # method, value, standard error, rank

@@ -6,13 +6,12 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from msgspec import Struct
 
-from shrinkcli.frozen import frozen
 from shrinkcli.tables import Bools, Floats, Ints, Result
 
 
-@frozen
-class Contrast:
+class Contrast(Struct, frozen=True, dict=True):
     result: Result
     analysis: dict[str, Any]
     rows: Ints

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
+from msgspec.structs import replace
 
 from shrinkcli.outputs.report.charts import Axis, Chart, drawable
 from shrinkcli.outputs.report.contrasts import Contrast

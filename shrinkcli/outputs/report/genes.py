@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
+from msgspec import Struct
+from msgspec.structs import asdict
 
-from shrinkcli.frozen import frozen
 from shrinkcli.outputs.report import packing
 from shrinkcli.outputs.report.charts import Chart
 from shrinkcli.outputs.report.contrasts import Contrast
@@ -29,8 +29,7 @@ DETAIL_SHARE = 1 / 8  # of the room, kept for values or studies even if that cos
 PLOT_POINTS, DIAGNOSTIC_POINTS = 15_000, 5000  # drawn at once; more would make the page slow
 
 
-@frozen
-class _Charted:
+class _Charted(Struct, frozen=True):
     contrast: Contrast
     plots: list[Chart]
     diagnostics: list[Chart]

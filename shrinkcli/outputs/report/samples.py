@@ -7,8 +7,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from msgspec import Struct
 
-from shrinkcli.frozen import frozen
 from shrinkcli.outputs.report import packing
 from shrinkcli.outputs.report.text import all_shown, shown
 from shrinkcli.outputs.report.wording import formula_of
@@ -19,8 +19,7 @@ MOST_SAMPLES, MOST_LEVELS, MOST_NUMERIC_LEVELS, MOST_COLUMNS = 3000, 35, 8, 12
 Sheet = Mapping[str, list[str | None]]
 
 
-@frozen
-class Samples:
+class Samples(Struct, frozen=True):
     data: dict[str, Any]  # for scripts/samples.js
     rows: Ints  # the samples that are drawn
     total: int

@@ -1,0 +1,1 @@
+"""What makes the null quick. Nothing here changes what a p-value means."""

@@ -1,1 +1,0 @@
-"""Resampling schemes, the counting kernel and multiple testing."""

@@ -1,0 +1,62 @@
+"""What fitting a design gives: each gene's effect and error variance."""
+
+from __future__ import annotations
+
+from typing import Literal
+
+import numpy as np
+from msgspec import Struct
+from msgspec.structs import replace
+
+from shrinkcli.tables import Bools, Floats
+
+# "table" is a summary that the user gave; the others name the model that was fitted.
+Kind = Literal["table", "linear", "welch", "mixed"]
+
+
+class Summary(Struct, frozen=True):
+    """Each gene's effect and error variance. NaN marks what cannot be estimated."""
+
+    mean: Floats | None  # None for a test on several df
+    mean_square: Floats  # of the effect, on the scale of `variance`
+    df_effect: Floats
+    variance: Floats  # of one observation, if `per_observation`
+    df: Floats
+    factor: Floats  # the variance of `mean` ÷ `variance`
+    kind: Kind = "linear"
+    per_observation: bool = True
+    average: Floats | None = None
+    # Where `variance` and `df` are corrected for shrinkage and testing, the textbook's pair.
+    textbook: tuple[Floats, Floats] | None = None
+    components: dict[str, Floats] = {}  # of a mixed model
+
+    @property
+    def has_approximate_df(self) -> bool:
+        """Whether the df are Satterthwaite's, which rest on an estimated ratio of variances."""
+        return self.textbook is not None
+
+    def leak(self) -> Floats:
+        """About the square of what each gene's effect and noise add to its average."""
+        if not self.per_observation:
+            return self.mean_square / 2
+        return self.mean_square * self.df_effect / (self.df + self.df_effect + 1)
+
+    def among(self, kept: Bools) -> Summary:
+        """With empty rows where `kept` is False."""
+
+        def spread(values: Floats, otherwise: float = np.nan) -> Floats:
+            result = np.full(kept.size, otherwise)
+            result[kept] = values
+            return result
+
+        return replace(
+            self,
+            mean=None if self.mean is None else spread(self.mean),
+            mean_square=spread(self.mean_square),
+            df_effect=spread(self.df_effect, self.df_effect[0]),
+            variance=spread(self.variance),
+            df=spread(self.df, 0),
+            factor=spread(self.factor, np.median(self.factor)),
+            average=None if self.average is None else spread(self.average),
+            textbook=self.textbook and (spread(self.textbook[0]), spread(self.textbook[1], 0)),
+        )

@@ -1,0 +1,1 @@
+"""How the data are rearranged under the null: by permutation or by rotation."""
