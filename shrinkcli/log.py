@@ -25,14 +25,17 @@ class Log(Struct):
     summary: list[str] = []
     warnings: list[str] = []
     inputs: list[InputFile] = []
+    grave_warnings: list[str] = []  # those of `warnings` that put the calls themselves in doubt
 
     def info(self, text: str) -> None:
         self.summary.append(text)
         self.on_info(text)
 
-    def warn(self, text: str) -> None:
+    def warn(self, text: str, grave: bool = False) -> None:
         if text not in self.warnings:
             self.warnings.append(text)
+            if grave:
+                self.grave_warnings.append(text)
             self.on_warning(text)
 
 

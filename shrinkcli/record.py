@@ -29,6 +29,7 @@ def make_record(
         "analyses": _plain(analyses),
         "summary": list(log.summary),
         "warnings": list(log.warnings),
+        "grave_warnings": list(log.grave_warnings),
     }
 
 

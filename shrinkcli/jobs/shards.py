@@ -153,7 +153,7 @@ def combine(paths: Sequence[str], log: Log) -> tuple[list[Section], dict[str, An
     for line in base.record["summary"]:
         log.info(line)
     for line in base.record["warnings"]:
-        log.warn(line)
+        log.warn(line, grave=line in base.record.get("grave_warnings", ()))
     return base.sections, base.record["options"]
 
 
