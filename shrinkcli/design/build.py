@@ -8,8 +8,10 @@ import numpy as np
 from msgspec.structs import replace
 
 from shrinkcli.design import checks
+from shrinkcli.design.direction import looks_reversed
 from shrinkcli.design.groups import group_terms
 from shrinkcli.design.model import Design, indicators
+from shrinkcli.design.question import Question
 from shrinkcli.design.sheet import Sheet
 from shrinkcli.design.terms import Terms
 from shrinkcli.errors import DataError, UsageError
@@ -17,16 +19,33 @@ from shrinkcli.log import listing
 from shrinkcli.settings import DesignRequest
 
 
-def build_designs(sheet: Sheet, request: DesignRequest, unequal_variances: bool) -> list[Design]:
-    """One design for each contrast, or one for the whole question."""
-    designs = [
-        _complete(terms, used, request, unequal_variances)
-        for terms, used in _questions(sheet, request, unequal_variances)
-    ]
+def build_designs(
+    sheet: Sheet, request: DesignRequest, unequal_variances: bool, listed_as: str | None = None
+) -> list[Design]:
+    """One design for each contrast, or one for the whole question.
+
+    `listed_as` is the id of the request, if it is an entry of a contrasts file.
+    """
+    designs = []
+    for terms, used in _questions(sheet, request, unequal_variances):
+        if listed_as is not None:
+            terms = replace(terms, label=listed_as)
+            _warn_if_entry_is_reversed(terms, used)
+        designs.append(_complete(terms, used, request, unequal_variances))
     labels = [design.label for design in designs]
     if repeated := [label for label in labels if labels.count(label) > 1]:
         raise UsageError(f"Two contrasts have the label {repeated[0]!r}. Give each its own.")
     return designs
+
+
+def _warn_if_entry_is_reversed(terms: Terms, sheet: Sheet) -> None:
+    """A contrasts file has the reference before the target, which is easily mixed up."""
+    target, reference = terms.question.target, terms.question.reference
+    if target and reference and looks_reversed(target, reference):
+        sheet.log.warn(
+            f"The effect is {target!r} minus {reference!r}, yet {target!r} looks like the control. "
+            "For the other direction, swap the reference and the target in the contrasts file."
+        )
 
 
 def _questions(
@@ -45,7 +64,8 @@ def _questions(
         values = sheet.numbers(group, "Drop --continuous to compare its levels.")
         centred, intercept = (values - values.mean())[:, None], {"": np.ones((values.size, 1))}
         description = f"the slope on {group!r} over {values.size} samples"
-        yield Terms(group, description, group, centred, intercept), sheet
+        question = Question("slope", up=f"rising with {group}")
+        yield Terms(group, description, group, centred, intercept, question), sheet
     else:
         group, whole = sheet.complete_in(request.group).crossed(request.group)
         yield from group_terms(whole.complete_in(request.adjusting), whole, group, request, unequal)
@@ -54,13 +74,16 @@ def _questions(
 def _log_ratios(sheet: Sheet, request: DesignRequest) -> Terms:
     ones = np.ones((sheet.rows.size, 1))
     description = f"the mean of {sheet.rows.size} samples against 0"
+    question = Question("one_sample", up="a mean log ratio above 0")
     if request.dye_swap is None:
-        return Terms("mean", description, "", ones, {})
+        return Terms("mean", description, "", ones, {}, question)
     swapped = sheet.having(*request.dye_swap)
     if swapped.all():
         raise DataError(f"{sheet.name}: --dye-swap names every sample. Name only the swapped ones.")
     description += f", with {swapped.sum()} dye-swapped reversed and the dye bias removed"
-    return Terms("mean", description, request.dye_swap[0], ones - 2 * swapped[:, None], {"": ones})
+    question = replace(question, up="a mean log ratio above 0, with the dye swaps turned over")
+    signs = ones - 2 * swapped[:, None]
+    return Terms("mean", description, request.dye_swap[0], signs, {"": ones}, question)
 
 
 def _complete(terms: Terms, sheet: Sheet, request: DesignRequest, unequal: bool) -> Design:
@@ -101,8 +124,26 @@ def _complete(terms: Terms, sheet: Sheet, request: DesignRequest, unequal: bool)
         description += f", with random {listing(random)}"
     if unequal:
         description += ", with unequal variances"
+    question = replace(
+        terms.question,
+        columns=terms.question.columns or [sheet.column_named(name) for name in request.group],
+        formula=request.formula and request.formula.strip(),
+        blocks=[sheet.column_named(name) for name in request.block],
+        covariates=[sheet.column_named(name) for name in request.covariate],
+        random=[sheet.column_named(name) for name in random],
+        unequal_variances=unequal,
+        samples=sheet.names(),
+    )
     design = Design(
-        terms.label, description, sheet.rows, terms.tested, fixed, factors, random, unequal
+        terms.label,
+        description,
+        sheet.rows,
+        terms.tested,
+        fixed,
+        factors,
+        random,
+        unequal,
+        question,
     )
     if (heavy := design.decisive_samples()).size:
         sheet.log.warn(

@@ -13,6 +13,7 @@ import pandas as pd
 
 from shrinkcli.design.expression import parse_contrast
 from shrinkcli.design.model import indicators, rank
+from shrinkcli.design.question import Question, above_zero
 from shrinkcli.design.sheet import Sheet
 from shrinkcli.design.terms import Terms, split_on, weight_vector
 from shrinkcli.errors import DataError, UsageError
@@ -101,7 +102,13 @@ def _contrast(text: str, formula: str, matrix: Any, sheet: Sheet) -> Terms:
         )
     description = f"{contrast.text} in {formula.strip()} over {len(values)} samples"
     factors = _fitted_factors(formula, rest, sheet)
-    return Terms(contrast.label, description, contrast.label, tested, {"": rest}, factors)
+    question = Question(
+        "coefficient_contrast",
+        term=contrast.text,
+        weights={name: float(w) for name, w in zip(spellings, weights, strict=True) if w},
+        up=above_zero(contrast.text),
+    )
+    return Terms(contrast.label, description, contrast.label, tested, {"": rest}, question, factors)
 
 
 def _fitted_factors(formula: str, nuisance: Floats, sheet: Sheet) -> dict[str, Ints]:
@@ -148,7 +155,10 @@ def _term(term: str | None, formula: str, matrix: Any, sheet: Sheet) -> Terms:
     at = next(at for t, at in matrix.model_spec.term_indices.items() if str(t) == name)
     coefficients = listing(matrix.columns[list(at)])
     description = f"{coefficients} in {formula.strip()} over {len(values)} samples"
-    return Terms(name, description, name, tested, nuisance, factors)
+    question = Question("f_test", term=name)
+    if len(at) == 1:
+        question = Question("term", term=name, up=above_zero(f"the coefficient {coefficients}"))
+    return Terms(name, description, name, tested, nuisance, question, factors)
 
 
 def _model_matrix(formula: str, sheet: Sheet) -> Any:

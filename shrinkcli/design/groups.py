@@ -8,19 +8,15 @@ from itertools import combinations
 
 import numpy as np
 
+from shrinkcli.design.direction import looks_reversed
 from shrinkcli.design.expression import Contrast, parse_contrast
 from shrinkcli.design.model import indicators
+from shrinkcli.design.question import Question, above_zero, higher_in
 from shrinkcli.design.sheet import JOINER, Sheet
 from shrinkcli.design.terms import Terms, position_of, split_on, weight_vector
 from shrinkcli.errors import DataError
 from shrinkcli.log import counted, listing, pasted, suggestion
 from shrinkcli.settings import DesignRequest
-
-CONTROL = re.compile(
-    r"(?i)(?<![a-z])(control|ctrl|ctl|wt|wild[-_ ]?type|untreated|unstimulated|uninfected|naive"
-    r"|vehicle|veh|dmso|pbs|saline|mock|sham|placebo|normal|healthy|baseline|reference|ref|before"
-    r"|pre|parental|scrambled?|scr|siNC|shNC|empty|none)s?(?![a-z])"
-)
 
 
 def group_terms(
@@ -82,7 +78,8 @@ def _all_levels(sheet: Sheet, group: str) -> Terms:
         )
     description = f"F-test over the {len(levels)} levels of {group!r} ({listing(levels)})"
     intercept = {"": np.ones((codes.size, 1))}
-    return Terms(group, description, group, indicators(codes)[:, 1:], intercept)
+    question = Question("f_test", groups=sheet.members(group, levels))
+    return Terms(group, description, group, indicators(codes)[:, 1:], intercept, question)
 
 
 def _two_levels(
@@ -101,7 +98,15 @@ def _two_levels(
     )
     tested = is_target[:, None].astype(np.float64)
     nuisance, factors = {"": indicators(merged)}, {"the two groups": merged} if others else {}
-    return Terms(label, description, group, tested, nuisance, factors), sheet
+    question = Question(
+        "two_levels",
+        target=target,
+        reference=reference,
+        weights={reference: -1.0, target: 1.0},
+        groups=sheet.members(group, [reference, target]),
+        up=higher_in(target, reference),
+    )
+    return Terms(label, description, group, tested, nuisance, question, factors), sheet
 
 
 def _informing(others: int) -> str:
@@ -133,14 +138,20 @@ def _weighted_levels(
     parts = split_on(indicators(codes), weights)
     assert parts is not None  # every level has a sample
     description = f"{contrast.text} in {group!r}{_informing(int((~involved).sum()))}"
-    return Terms(contrast.label, description, group, parts[0], {"": parts[1]}, factors), sheet
+    by_level = {levels[at]: float(weights[at]) for at in np.argsort(weights) if weights[at]}
+    question = Question(
+        "level_contrast",
+        term=contrast.text,
+        weights=by_level,
+        groups=sheet.members(group, by_level),
+        up=above_zero(contrast.text),
+    )
+    tested, rest = parts
+    return Terms(contrast.label, description, group, tested, {"": rest}, question, factors), sheet
 
 
 def _warn_if_reversed(sheet: Sheet, target: str, reference: str) -> None:
-    def control_words(level: str) -> int:
-        return len(CONTROL.findall(level))
-
-    if control_words(target) > control_words(reference):
+    if looks_reversed(target, reference):
         sheet.log.warn(
             f"The effect is {target!r} minus {reference!r}, by the order of the names, yet "
             f"{target!r} looks like the control. For the other direction, add "

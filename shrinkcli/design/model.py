@@ -6,7 +6,9 @@ from functools import cached_property
 
 import numpy as np
 from msgspec import Struct
+from msgspec.structs import replace
 
+from shrinkcli.design.question import Question
 from shrinkcli.tables import Bools, Floats, Ints
 
 RANK_TOLERANCE = 1e-7  # a column of unit length with less than this left adds nothing new
@@ -28,10 +30,15 @@ class Design(Struct, frozen=True, dict=True):
     factors: dict[str, Ints] = {}
     random: dict[str, Ints] = {}
     unequal_variances: bool = False
+    question: Question | None = None  # None in the designs that a stage makes for its own use
 
     @property
     def df_effect(self) -> int:
         return int(self.tested.shape[1])
+
+    def adjusted_for(self, columns: Floats) -> Design:
+        """The same question, with more nuisance columns (samples × any number)."""
+        return replace(self, nuisance=np.hstack([self.nuisance, columns]))
 
     def directions(self) -> tuple[Floats, Floats]:
         """Orthonormal bases of the nuisance, and of what the tested columns add to it."""

@@ -34,16 +34,29 @@ class Sheet(Struct, frozen=True):
     rows: Ints
     log: Log
 
-    def cells(self, column: str) -> list[str | None]:
-        """A name in another letter case will do, if only one column has it."""
+    def column_named(self, column: str) -> str:
+        """The sheet's own spelling. Another letter case will do, if only one column has it."""
         alike = [name for name in self.columns if name.casefold() == column.casefold()]
         if column not in alike and len(alike) != 1:
             raise DataError(
                 f"{self.name} has no column {column!r}.{suggestion(column, self.columns)} "
                 f"Its columns: {listing(self.columns, 40)}."
             )
-        cells = self.columns[column if column in alike else alike[0]]
+        return column if column in alike else alike[0]
+
+    def cells(self, column: str) -> list[str | None]:
+        cells = self.columns[self.column_named(column)]
         return [cells[row] for row in self.rows.tolist()]
+
+    def names(self, chosen: Bools | None = None) -> list[str]:
+        """The names of the samples in use, or of those chosen among them."""
+        rows = self.rows if chosen is None else self.rows[chosen]
+        return [self.samples[row] for row in rows.tolist()]
+
+    def members(self, column: str, levels: Iterable[str]) -> dict[str, list[str]]:
+        """The names of the samples in each of the levels."""
+        cells = np.array(self.cells(column), dtype=object)
+        return {level: self.names(cells == level) for level in levels}
 
     def having(self, column: str, value: str) -> Bools:
         """The samples with a value; some must have it. 5 is 5.0, and a gap is NA."""

@@ -9,6 +9,7 @@ from msgspec import Struct
 
 from shrinkcli.design.expression import Contrast
 from shrinkcli.design.model import RANK_TOLERANCE
+from shrinkcli.design.question import Question
 from shrinkcli.errors import DataError
 from shrinkcli.log import listing, suggestion
 from shrinkcli.tables import Floats, Ints
@@ -22,6 +23,7 @@ class Terms(Struct, frozen=True):
     name: str  # of the tested column or term
     tested: Floats
     nuisance: dict[str, Floats]  # by column; "" is the intercept
+    question: Question
     factors: dict[str, Ints] = {}
 
 
