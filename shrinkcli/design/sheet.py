@@ -33,6 +33,8 @@ class Sheet(Struct, frozen=True):
     columns: Mapping[str, Sequence[str | None]]
     rows: Ints
     log: Log
+    # Columns that the input marks as categories. They are factors even if they hold numbers.
+    categorical: frozenset[str] = frozenset()
 
     def column_named(self, column: str) -> str:
         """The sheet's own spelling. Another letter case will do, if only one column has it."""
