@@ -47,6 +47,17 @@ class Inputs(Struct, frozen=True):
         return settings | {"group": group if len(group) > 1 else next(iter(group), None)}
 
 
+class HiddenFactor(Struct, frozen=True):
+    """An unmeasured factor. Each `follows` is the share of its variance that something explains."""
+
+    name: str
+    scores: dict[str, float]  # by sample
+    explained: float  # its share of the variance of the standardised genes
+    follows_tested: float
+    follows: dict[str, float]  # by column of the sheet, the closest first
+    adjusted: bool  # False if it was left out of the design, for following what is tested
+
+
 class Treatment(Struct, frozen=True):
     """What was done to a matrix, and noticed about its samples."""
 
@@ -55,6 +66,9 @@ class Treatment(Struct, frozen=True):
     sample_weights: dict[str, float] | None
     filtered_genes: int
     sample_warnings: list[str]
+    sample_weights_from: str | None = None  # "auto", "reml" or "column"
+    filled_values: int = 0
+    hidden_factors: list[dict[str, Any]] = []  # the fields of each `HiddenFactor`
 
 
 class Problem(Struct, frozen=True):
@@ -75,6 +89,7 @@ class Problem(Struct, frozen=True):
     appended: Columns = {}  # columns of the result that follow all others
     # Samples whose outlying values would pass for a change, whatever the resampling.
     calls_withheld_for: list[str] = []
+    remarks: dict[str, Bools] = {}  # genes that were fitted, by a note on how to read their row
 
     @property
     def prefix(self) -> str:
