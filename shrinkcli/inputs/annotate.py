@@ -17,7 +17,7 @@ from shrinkcli.inputs.identifiers import other_columns
 from shrinkcli.inputs.symbols import JOINER, as_names, names_in, without_version
 from shrinkcli.log import Log, counted, listing
 from shrinkcli.settings import Reading
-from shrinkcli.tables import Column, Experiment, GeneTable
+from shrinkcli.tables import Column, Columns, Experiment, GeneTable
 
 Table = TypeVar("Table", Experiment, GeneTable)
 Matches = list[list[int]]  # for each gene, its rows of the annotation
@@ -46,7 +46,7 @@ def annotated(table: Table, source: Source | None, reading: Reading, log: Log) -
             f"{listing(genes, 3)}. Its first column has {listing(grid.head(3).text(0))}. Give a "
             "table for the same platform, species and kind of ID."
         )
-    columns = carry(grid, other_columns(grid, {key_column}))
+    columns: Columns = carry(grid, other_columns(grid, {key_column}))
     if not columns:
         raise DataError(f"--annotate: {grid.name} has only the IDs, and no column to add.")
     titles = distinct([*table.carried, *columns])[len(table.carried) :]
