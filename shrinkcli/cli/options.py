@@ -1,13 +1,14 @@
-"""Click's options, from the declarations in `settings`, and help in groups."""
+"""Click's options, from the declarations in `settings`."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, TypeVar, get_args
+from typing import Any, TypeVar
 
 import click
 
 from shrinkcli import settings
+from shrinkcli.cli.command import Command as Command
 from shrinkcli.settings.option import Declaration, Heading, flag
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -40,29 +41,15 @@ def _completer(kind: str) -> Callable[[click.Context, click.Parameter, str], lis
     return complete
 
 
-class _Option(click.Option):
+class HeadedOption(click.Option):
     def __init__(self, *arguments: Any, heading: Heading, **keywords: Any) -> None:
         super().__init__(*arguments, **keywords)
         self.heading = heading
 
 
-class Command(click.Command):
-    """Lists its options under their headings."""
-
-    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        groups: dict[str, list[tuple[str, str]]] = {name: [] for name in get_args(Heading)}
-        for parameter in self.get_params(ctx):
-            if isinstance(parameter, click.Option) and (row := parameter.get_help_record(ctx)):
-                groups.setdefault(getattr(parameter, "heading", "Options"), []).append(row)
-        for heading, rows in groups.items():
-            if rows:
-                with formatter.section(heading):
-                    formatter.write_dl(rows, col_max=26)
-
-
 def under(heading: Heading, *flags: str, **keywords: Any) -> Callable[[Function], Function]:
     """An option that only the command line has."""
-    return click.option(*flags, cls=_Option, heading=heading, **keywords)
+    return click.option(*flags, cls=HeadedOption, heading=heading, **keywords)
 
 
 def method_option(name: str, kind: str, default: str, text: str) -> Callable[[Function], Function]:
@@ -83,9 +70,9 @@ def method_option(name: str, kind: str, default: str, text: str) -> Callable[[Fu
 def _from_declaration(name: str, option: Declaration) -> Callable[[Function], Function]:
     if option.estimator:
         return method_option(name, option.estimator, option.default, option.help)
-    flags = flag(name) + f"/{flag('no_' + name)}" * option.negatable
+    flags = f"{flag(name)}/{flag('no_' + name)}" if option.negatable else flag(name)
     several = option.repeatable or option.type is dict
-    keywords: dict[str, Any] = {"help": option.help + " Repeatable." * several}
+    keywords: dict[str, Any] = {"help": f"{option.help} Repeatable." if several else option.help}
     if option.type is bool:
         return under(option.heading, flags, is_flag=True, default=option.default, **keywords)
     keywords |= {"metavar": option.metavar, "multiple": several, "nargs": 1 + option.pair}

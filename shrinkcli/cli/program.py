@@ -13,6 +13,14 @@ from shrinkcli._version import __version__
 from shrinkcli.errors import ShrinkError, UsageError
 
 COMMANDS = ("test", "estimate", "summarize", "meta", "methods", "simulate", "compare", "merge")
+NO_MEMORY_SIGNS = (
+    "Cannot allocate memory",
+    "bad_alloc",
+    "failed to map segment",  # a library that does not fit
+    "cannot map zero-fill pages",
+    "can't start new thread",  # no room for its stack
+    "Failed to launch worker thread",
+)
 
 
 class _Commands(click.Group):
@@ -30,7 +38,8 @@ class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> object:
         try:
             result = super().invoke(ctx)
-            sys.stdout.flush()
+            if sys.stdout is not None:
+                sys.stdout.flush()
         except BrokenPipeError:
             # The reader has what it wanted. Left to click, this would be exit code 1.
             process.discard_stdout()
@@ -76,11 +85,24 @@ def execute(arguments: Sequence[str]) -> int:
     return 0
 
 
+def _is_out_of_memory(error: BaseException | None) -> bool:
+    """Libraries report it in their own ways, and may wrap it in another error."""
+    while error is not None:
+        if isinstance(error, MemoryError) or any(sign in str(error) for sign in NO_MEMORY_SIGNS):
+            return True
+        error = error.__cause__ or error.__context__
+    return False
+
+
 def _explain(error: Exception) -> str:
+    if _is_out_of_memory(error):
+        limit = process.address_space_limit()
+        under = (
+            f", under a limit of {limit >> 20:,} MB of address space (ulimit -v)" if limit else ""
+        )
+        return f"Out of memory{under}. Allow the job more memory, or use fewer --threads."
     if isinstance(error, ShrinkError):
         return str(error)
-    if isinstance(error, MemoryError):
-        return "Out of memory. Allow the job more memory, or use fewer --threads."
     if isinstance(error, OSError):
         return f"{error.filename or 'Input or output'}: {error.strerror or error}."
     return (

@@ -1,6 +1,7 @@
 import json
 import os
 import pty
+import shlex
 import signal
 import subprocess
 import sys
@@ -188,3 +189,51 @@ def test_version_and_completion(shrink, shrink_process):
     words = {"COMP_WORDS": "shrinkcli test x --method np", "COMP_CWORD": "4"}
     run = shrink_process(env=os.environ | words | {"_SHRINKCLI_COMPLETE": "bash_complete"})
     assert run.stdout.strip() == b"plain,npmle"
+
+
+@pytest.mark.parametrize("command", ["test", "estimate", "summarize"])
+def test_short_help_has_the_everyday_options_and_long_help_all(shrink, command):
+    short, long = (shrink(command, flag).stdout.decode() for flag in ("-h", "--help"))
+    assert 8 <= short.count("\n  -") <= 13 and "--samples" in short and "--help" in short
+    assert "--dye-swap" in long and "--dye-swap" not in short
+
+
+@pytest.mark.parametrize(
+    ("flags", "warning"),
+    [
+        ("--fdr 0.2 --fdr=0.1", "--fdr is given 2 times, and only its last value, '0.1'"),
+        ("--no-trend --fdr 0.1 --trend", "--trend and --no-trend are both given"),
+        ("--fdr 0.1 --fdr 0.1 -q --missing x --missing y", ""),
+    ],
+)
+def test_an_overridden_flag_gets_a_warning(shrink, golub, flags, warning):
+    run = shrink("test", *golub, "-q", "--null", "model", *flags.split())
+    assert warning in run.stderr and bool(run.stderr) == bool(warning)
+    assert ((run.table["p_adjusted"] <= 0.1) == (run.table["call"] != "none")).all()
+
+
+def in_shell(genes, line, folder):
+    command = shlex.join(map(str, [*PROGRAM, "estimate", genes]))
+    script = ["bash", "-o", "pipefail", "-c", line.format(command)]
+    return subprocess.run(script, cwd=folder, capture_output=True, text=True, timeout=100)
+
+
+@pytest.mark.parametrize("ending", ["2>&1 | true", ">&-", "2>&-", "2>/dev/full", "<&- >&- 2>&-"])
+def test_the_file_is_written_whatever_became_of_the_streams(genes, tmp_path, ending):
+    (tmp_path / "out.tsv").write_text("yesterday")
+    done = in_shell(genes, "{} -o out.tsv " + ending, tmp_path)
+    assert done.returncode == 0 and "Traceback" not in done.stderr
+    assert (tmp_path / "out.tsv").read_text().startswith("gene\t")
+
+
+def test_a_table_for_a_closed_stdout_is_an_error(genes, tmp_path):
+    done = in_shell(genes, "{} --record run.json >&-", tmp_path)
+    assert done.returncode == 1 and "Error: Cannot write stdout" in done.stderr
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="others do not enforce ulimit -v")
+@pytest.mark.parametrize("kilobytes", [150_000, 250_000, 300_000])
+def test_too_little_address_space_is_called_out_of_memory(genes, tmp_path, kilobytes):
+    done = in_shell(genes, f"ulimit -v {kilobytes}; exec {{}}", tmp_path)
+    assert done.returncode == 1 and "Error: Out of memory" in done.stderr
