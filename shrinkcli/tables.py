@@ -38,6 +38,7 @@ class Experiment(Struct, frozen=True):
     id_column: str | None = None  # the input's name for the column of `genes`
     # Genes that keep their row in the result but inform nothing, by the note that says why.
     dropped: dict[str, Bools] = {}
+    categorical: frozenset[str] = frozenset()  # sheet columns that the file types as categories
 
     def on_samples(self, chosen: Ints) -> Experiment:
         """A copy with some of the samples, in their order; or itself, if they are all."""
@@ -56,6 +57,7 @@ class PreparedMatrix(Struct, frozen=True):
     values: Matrix  # kept genes × samples
     weight: Matrix | None = None  # of each value
     kept: Bools | None = None  # which of the experiment's genes; None: all
+    filled: Bools | None = None  # which of `values` were gaps, and have been filled in
 
     def whole(self) -> Experiment:
         """The prepared values with a row for every gene, empty for those that were not kept."""
@@ -95,6 +97,7 @@ class GeneTable(Struct, frozen=True):
     study: list[str] | None = None
     carried: Columns = {}
     id_column: str | None = None
+    dropped: dict[str, Bools] = {}  # as in Experiment
 
 
 class PriorCurve(Struct, frozen=True):

@@ -31,13 +31,38 @@ def test(
     report_values: bool = True,
     **options: Any,
 ) -> pd.DataFrame:
-    """Estimates, F-like statistics, p-values and BH calls, as from `shrinkcli test`.
+    """Test every gene, as `shrinkcli test` does.
 
-    `data` is a gene table, or a matrix (genes in rows) whose sheet is `samples`; each is a
-    DataFrame or a path. `contrast` is (target, reference), or a list of such pairs. The run record
-    is in the result's `attrs["record"]`. `report` is a path for the HTML report, which holds
-    expression values unless `report_values` is false. Raises `DataError` or `UsageError`.
+    Parameters
+    ----------
+    data : DataFrame or path
+        A gene table, or a matrix with genes in rows and samples in columns.
+    samples : DataFrame or path, optional
+        The matrix's sample sheet, with one row for each sample.
+    contrasts : DataFrame or path, optional
+        A table of contrasts, as for `--contrasts`. To name two levels, use `contrast`.
+    sort : bool, default False
+        Order the rows by p-value.
+    report : path, optional
+        Write the HTML report there.
+    report_values : bool, default True
+        Whether the report may hold expression values, and the sheet's untested columns.
 
+    Returns
+    -------
+    DataFrame
+        One row for each gene and contrast, with the command's columns. The run record is in
+        `attrs["record"]`.
+
+    Raises
+    ------
+    DataError
+        If the input cannot be read or analysed.
+    UsageError
+        If the keywords make no sense, whatever the data.
+
+    Examples
+    --------
     >>> shrinkcli.test(matrix, sheet, group="class", contrast=("AML", "ALL"))  # doctest: +SKIP
     """
     inputs = Inputs.of(options | {"data": data, "samples": samples, "contrasts": contrasts})
@@ -62,7 +87,29 @@ def estimate(
     report_values: bool = True,
     **options: Any,
 ) -> pd.DataFrame:
-    """Shrunk variances, shrunk means and intervals, as from `shrinkcli estimate`. See `test`."""
+    """Shrink every gene's variance and effect, and give intervals, as `shrinkcli estimate` does.
+
+    Parameters
+    ----------
+    data : DataFrame or path
+        A gene table, or a matrix with genes in rows and samples in columns.
+    samples : DataFrame or path, optional
+        The matrix's sample sheet, with one row for each sample.
+    contrasts : DataFrame or path, optional
+        A table of contrasts, as for `--contrasts`. To name two levels, use `contrast`.
+    fit_on : DataFrame or path, optional
+        A gene table on which the variances' estimator is fitted, in place of `data`.
+    report : path, optional
+        Write the HTML report there.
+    report_values : bool, default True
+        Whether the report may hold expression values, and the sheet's untested columns.
+
+    Returns
+    -------
+    DataFrame
+        One row for each gene and contrast, with the command's columns. The run record is in
+        `attrs["record"]`.
+    """
     inputs = Inputs.of(options | {"data": data, "samples": samples, "contrasts": contrasts})
     check_report(report, (data, samples, contrasts, fit_on))
     with limited_threads(pick(Execution, options)):
@@ -75,7 +122,23 @@ def estimate(
 def summarize(
     data: Source, samples: Source | None = None, *, contrasts: Source | None = None, **options: Any
 ) -> pd.DataFrame:
-    """A matrix's gene table, as from `shrinkcli summarize`. See `test`."""
+    """Reduce a matrix to a gene table, with no shrinkage, as `shrinkcli summarize` does.
+
+    Parameters
+    ----------
+    data : DataFrame or path
+        A matrix with genes in rows and samples in columns.
+    samples : DataFrame or path, optional
+        The matrix's sample sheet, with one row for each sample.
+    contrasts : DataFrame or path, optional
+        A table of contrasts, as for `--contrasts`. To name two levels, use `contrast`.
+
+    Returns
+    -------
+    DataFrame
+        Each gene's effect, its variance and their df, which `test`, `estimate` and `meta` take as
+        input. The run record is in `attrs["record"]`.
+    """
     inputs = Inputs.of(options | {"data": data, "samples": samples, "contrasts": contrasts})
     with limited_threads(pick(Execution, options)):
         result = estimation.summarize(inputs, api_log())

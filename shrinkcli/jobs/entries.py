@@ -21,7 +21,9 @@ Entry = dict[str, Any]
 
 def of_problem(problem: Problem) -> Entry:
     counts = {"genes": len(problem.genes)}
-    entry = {"contrast": problem.label, "design": problem.description, "counts": counts}
+    entry: Entry = {"contrast": problem.label, "design": problem.description, "counts": counts}
+    if problem.design is not None:
+        entry["question"] = problem.design.question
     return entry | ({"preparation": asdict(problem.treatment)} if problem.treatment else {})
 
 

@@ -29,7 +29,7 @@ def read_problems(inputs: Inputs, log: Log, resample: bool = False) -> Iterator[
 
     given = inputs.options()
     for name in declared("matrix", "preparation"):
-        if given[name] and name != "unequal_variances":
+        if given.get(name) and name != "unequal_variances":
             raise UsageError(
                 f"{flag(name)} is for a matrix, which also needs --samples and --group."
             )

@@ -20,7 +20,7 @@ from shrinkcli.settings.analysis import FAMILY_WISE
 
 def of_notes(section: Section, problem: Problem, log: Log) -> None:
     tally = Texts(to_cells(section.columns["note"])).tally()
-    for reason in ("", *problem.left_out):  # leaving genes out has had a line of its own
+    for reason in ("", *problem.left_out, *problem.remarks):  # these have lines of their own
         del tally[reason]
     if tally:
         details = "; ".join(f"{count:,} {reason}" for reason, count in tally.items())

@@ -142,6 +142,7 @@ def notes(problem: Problem, on_prior: Bools | None = None) -> Sequence[str]:
         "effect not estimable from the values present"
         if from_matrix
         else "no effect given": no_effect,
+        **problem.remarks,
         "0 df: tested on the prior alone": nothing if on_prior is None else on_prior,
         "0 df: no variance of its own": summary.df == 0,
         "no variance or df given": np.isnan(summary.variance + summary.df),
