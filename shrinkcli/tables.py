@@ -107,6 +107,16 @@ class PriorCurve(Struct, frozen=True):
     mass: Floats  # the probability near each point; sums to 1
 
 
+class SetResults(Struct, frozen=True):
+    """The gene sets that were tested in one contrast."""
+
+    columns: Columns  # a row for each set, the smallest p-value first
+    members: list[Ints]  # for each set, its genes' places among the contrast's rows
+    samples: list[str]
+    scores: Floats  # sets × samples
+    entry: dict[str, Any]  # `sets`, in the contrast's entry of the record
+
+
 class Result(Struct, frozen=True):
     """What a command produced. Only `columns` and `record` are stored; the rest is for reports."""
 
@@ -117,6 +127,7 @@ class Result(Struct, frozen=True):
     studies: Columns | None = None  # for `meta`: gene, study, mean, variance as pooled
     overview: SampleOverview | None = None  # after `merge`, which has no matrices
     experiment: Experiment | None = None  # the matrices as one; made only for a report
+    sets: list[SetResults] = []  # one for each contrast, if gene sets were tested
     id_column: str | None = None
 
 

@@ -26,6 +26,7 @@ from shrinkcli.tables import (
     PriorCurve,
     Result,
     SampleOverview,
+    SetResults,
     stack,
     take,
 )
@@ -67,6 +68,7 @@ class Section(Struct, frozen=True):
     matrix: PreparedMatrix | None = None
     overview: SampleOverview | None = None
     appended: Columns = {}  # they follow all of `columns`, whose places are promised
+    sets: SetResults | None = None
 
     @classmethod
     def of(
@@ -179,7 +181,8 @@ def with_overview(result: Result) -> Result:
 def result_of(
     command: str, options: Mapping[str, Any], sections: Sequence[Section], log: Log
 ) -> Result:
-    record = make_record(command, options, [section.entry for section in sections], log)
+    entries = [{**s.entry, "sets": s.sets.entry} if s.sets else s.entry for s in sections]
+    record = make_record(command, options, entries, log)
     priors = {s.entry["contrast"] or "": s.prior for s in sections if s.prior}
     first = sections[0]
     return Result(
@@ -189,6 +192,7 @@ def result_of(
         priors,
         overview=first.overview,
         id_column=first.id_column,
+        sets=[section.sets for section in sections if section.sets],
     )
 
 

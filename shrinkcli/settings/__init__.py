@@ -8,18 +8,28 @@ from typing import Any, TypeVar
 
 from shrinkcli.settings.analysis import Analysis, Execution
 from shrinkcli.settings.design import DesignRequest
+from shrinkcli.settings.genes import Genes
 from shrinkcli.settings.option import Declaration, declarations
 from shrinkcli.settings.preparation import Preparation
 from shrinkcli.settings.reading import Reading
 
-__all__ = ["Analysis", "DesignRequest", "Execution", "Preparation", "Reading", "declared", "pick"]
+__all__ = [
+    "Analysis",
+    "DesignRequest",
+    "Execution",
+    "Genes",
+    "Preparation",
+    "Reading",
+    "declared",
+    "pick",
+]
 
-Settings = TypeVar("Settings", Reading, DesignRequest, Preparation, Analysis, Execution)
+Settings = TypeVar("Settings", Reading, DesignRequest, Preparation, Genes, Analysis, Execution)
 
 
 def declared(*wanted: str) -> dict[str, Declaration]:
     """The options with any of these names or scopes."""
-    found = declarations(Reading, DesignRequest, Preparation, Analysis, Execution)
+    found = declarations(Reading, DesignRequest, Preparation, Genes, Analysis, Execution)
     return {name: option for name, option in found if name in wanted or option.scope in wanted}
 
 

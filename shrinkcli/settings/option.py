@@ -11,7 +11,7 @@ from shrinkcli.errors import UsageError
 # Which commands take an option: those that read any file, a gene table or a matrix, those that
 # prepare one, those that shrink, `test` alone, or all that run in parallel.
 Scope = Literal["file", "table", "matrix", "preparation", "shrinkage", "test", "threads"]
-Heading = Literal["Input", "Design", "Method", "Null", "Output", "Cluster"]
+Heading = Literal["Input", "Design", "Method", "Null", "Gene sets", "Output", "Cluster"]
 
 
 @dataclass(frozen=True)
