@@ -29,17 +29,24 @@ class Summary(Struct, frozen=True):
     # Where `variance` and `df` are corrected for shrinkage and testing, the textbook's pair.
     textbook: tuple[Floats, Floats] | None = None
     components: dict[str, Floats] = {}  # of a mixed model
+    # Of an F-test: each level's or coefficient's effect, by the name of its output column.
+    effects: dict[str, Floats] = {}
 
     @property
     def has_approximate_df(self) -> bool:
         """Whether the df are Satterthwaite's, which rest on an estimated ratio of variances."""
         return self.textbook is not None
 
-    def leak(self) -> Floats:
-        """About the square of what each gene's effect and noise add to its average."""
+    def average_error(self) -> Floats:
+        """Roughly the squared error of `average` as a measure of the gene's level of expression.
+
+        The average of the samples also holds a share of the gene's effect and of its noise.
+        """
         if not self.per_observation:
             return self.mean_square / 2
         return self.mean_square * self.df_effect / (self.df + self.df_effect + 1)
+
+    leak = average_error
 
     def among(self, kept: Bools) -> Summary:
         """With empty rows where `kept` is False."""
@@ -58,5 +65,7 @@ class Summary(Struct, frozen=True):
             df=spread(self.df, 0),
             factor=spread(self.factor, np.median(self.factor)),
             average=None if self.average is None else spread(self.average),
+            components={name: spread(values) for name, values in self.components.items()},
+            effects={name: spread(values) for name, values in self.effects.items()},
             textbook=self.textbook and (spread(self.textbook[0]), spread(self.textbook[1], 0)),
         )

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import partial
+from typing import Any
 
 from shrinkcli.errors import UsageError
 from shrinkcli.settings.option import option
@@ -100,6 +101,14 @@ class DesignRequest:
                 "--unequal-variances compares two plain groups: it takes no blocks, covariates, "
                 "random factors, slope, formula or --one-sample."
             )
+
+    def recorded(self) -> dict[str, Any]:
+        """The options for the run record, where one group or term is a name and not a list."""
+        options = asdict(self)
+        for name in ("group",):
+            if len(options[name]) < 2:
+                options[name] = next(iter(options[name]), None)
+        return options
 
     @property
     def adjusting(self) -> list[str]:
