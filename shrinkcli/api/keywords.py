@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+import textwrap
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import wraps
@@ -13,7 +14,8 @@ import numpy as np
 
 from shrinkcli import settings
 from shrinkcli.errors import UsageError
-from shrinkcli.settings.option import Declaration
+from shrinkcli.settings.option import Declaration, flag
+from shrinkcli.settings.reading import replicates
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -44,9 +46,37 @@ def takes(*wanted: str) -> Callable[[Function], Function]:
             return function(**given)
 
         call.__signature__ = signature  # type: ignore[attr-defined]
+        call.__doc__ = _with_options(function.__doc__, declared)
         return cast(Function, call)
 
     return decorate
+
+
+def _with_options(docstring: str | None, declared: Mapping[str, Declaration]) -> str:
+    """Append each declared keyword's help, as a section of a NumPy-style docstring."""
+    lines = [inspect.cleandoc(docstring or ""), "", "Other Parameters", "----------------"]
+    for name, option in declared.items():
+        lines.append(f"{name} : {_accepted(option)}, default {_default(option)!r}")
+        text = option.help
+        if option.estimator:
+            text += ", as 'NAME' or 'NAME:key=value,...'. `shrinkcli methods` lists the names."
+        elif option.metavar:
+            text += f" On the command line: {flag(name)} {option.metavar}."
+        lines += ["    " + line for line in textwrap.wrap(text, 84, break_on_hyphens=False)]
+    return "\n".join(lines)
+
+
+def _accepted(option: Declaration) -> str:
+    if option.choices:
+        return " or ".join(map(repr, option.choices))
+    if _is_replicates(option.type):
+        return "float, or a pair of them"
+    one = "pair of str" if option.pair else option.type.__name__
+    return f"{one}, or a list of them" if option.repeatable and option.type is not dict else one
+
+
+def _is_replicates(kind: object) -> bool:
+    return kind is replicates
 
 
 def _default(option: Declaration) -> Any:
@@ -87,6 +117,11 @@ def _one(name: str, kind: Any, value: Any) -> Any:
         if value is None or (isinstance(value, Real | np.bool_) and value in (0, 1)):
             return bool(value)
         raise _refusal(name, "True or False", value)
+    if _is_replicates(kind):
+        if isinstance(value, str):  # as a run record has it
+            return replicates(value)
+        sizes = value if isinstance(value, list | tuple | np.ndarray) else [value]
+        return replicates(",".join(repr(_one(name, float, size)) for size in sizes))
     if kind is str:
         if isinstance(value, str | Real):  # a DataFrame's columns may be numbered
             return str(value)

@@ -40,6 +40,11 @@ FORMATS = [
         start=rb'\s*(#\s*(?i:numeric)|\d+[ \t,;]+\d+[ \t,;]+1)[ \t,;]*[\r\n]\s*"?#',
     ),
     Format("shrinkcli.formats.gct", start=rb'"?#1\.[23]"?[ \t,;]*[\r\n]+[\d" \t,;]+[\r\n]'),
+    Format(
+        "shrinkcli.formats.geo_platform",
+        start=rb"\s*\^(Annotation|PLATFORM)\b",
+        markers=(b"!platform_table_begin",),
+    ),
     Format("shrinkcli.formats.soft", start=rb'\s*"?\^[A-Z]+ = ', markers=(b"!dataset_table_end",)),
     Format(
         "shrinkcli.formats.series_matrix",

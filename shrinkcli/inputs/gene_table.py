@@ -23,10 +23,10 @@ from shrinkcli.inputs.identifiers import (
     read_ids,
     warn_about_ids,
 )
-from shrinkcli.inputs.moments import Moments, one_group, two_groups
+from shrinkcli.inputs.moments import Moments, one_variance, two_groups
 from shrinkcli.inputs.roles import SPREADS, Roles
-from shrinkcli.inputs.scale import looks_unlogged
 from shrinkcli.inputs.side_by_side import find_groups
+from shrinkcli.inputs.table_doubts import tell_variance_reading, warn_about_scale
 from shrinkcli.log import Log, counted, listing
 from shrinkcli.settings import Reading
 from shrinkcli.tables import LARGEST_VALUE, Columns, Floats, GeneTable
@@ -64,7 +64,7 @@ def read_gene_table(
         if side_by_side:
             _claim_two_groups(roles, reading)
         else:
-            _claim_one_group(roles, reading, for_meta)
+            _claim_one_variance(roles, reading, for_meta)
     for role in ("average", "contrast", *(("study", "shrunk_variance") if for_meta else ())):
         roles.claim(role)
     genes = _genes(roles, for_meta)
@@ -75,9 +75,9 @@ def read_gene_table(
         moments = Moments(numbers["mean"], error**2, None, None)
         make = partial(reported.ReportedTable, variance_source=origin)
     elif side_by_side:
-        moments = two_groups(numbers, reading.unequal_variances)
+        moments = two_groups(numbers, reading.variance_of_mean, reading.unequal_variances)
     else:
-        moments = one_group(numbers)
+        moments = one_variance(numbers, reading.variance_of_mean)
     if reading.df is not None and not is_reported:
         moments = replace(moments, df=np.full(grid.rows, float(reading.df)), groups=None)
     contrast, study = (
@@ -88,10 +88,13 @@ def read_gene_table(
     detail = "; ".join(filter(None, details))
     size = counted(grid.rows, "row" if for_meta or contrast else "gene")
     log.info(f"Read {size} from {grid.name}{f' ({detail})' if detail else ''}.")
-    if not is_reported:
-        _say_reading(roles, reading, log, for_meta)
+    if side_by_side:
+        kind = "Satterthwaite's df" if reading.unequal_variances else "a pooled variance"
+        log.info(f"Two groups side by side: mean 2 minus mean 1, with {kind}.")
+    elif not is_reported:
+        tell_variance_reading(roles, numbers, moments, reading, for_meta)
     if not for_meta and reading.log2 is None:
-        _warn_if_unlogged(grid.name, numbers, log)
+        warn_about_scale(grid.name, numbers, log)
     ids = roles.used.get("gene")
     warn_about_ids(grid, ids, log, within=contrast, repeats=not for_meta)
     return make(
@@ -116,6 +119,8 @@ def read_gene_table(
 def _for_reference(grid: Grid, reading: Reading, log: Log) -> Reading:
     named = {role: name for role, name in reading.column.items() if called(grid.header, name)}
     roles = Roles(grid, Reading(column=named), log)
+    if any(role in named or roles.candidates(role) for role in ("n", "n_1")):
+        reading = dataclasses.replace(reading, variance_of_mean=False)
     if any(role in named or roles.candidates(role) for role in ("n", "df", "n_1")):
         reading = dataclasses.replace(reading, n=None, df=None)
     unequal = reading.unequal_variances and _is_side_by_side(roles)
@@ -137,7 +142,7 @@ def _check_unmoderated(roles: Roles, log: Log) -> None:
 
 
 def _is_side_by_side(roles: Roles) -> bool:
-    if any(role.endswith(("_1", "_2")) for role in roles.named):
+    if any(role.endswith(("_1", "_2")) for role in roles.named.keys() - {"n_1", "n_2"}):
         return True
     paired = all(roles.candidates("mean" + g) and roles.spread(g) for g in ("_1", "_2"))
     return paired and roles.spread() is None
@@ -154,34 +159,56 @@ def _claim_two_groups(roles: Roles, reading: Reading) -> None:
             raise _absent(roles.grid, "n" + group, remedy)
 
 
-def _claim_one_group(roles: Roles, reading: Reading, for_meta: bool) -> None:
+def _claim_one_variance(roles: Roles, reading: Reading, for_meta: bool) -> None:
     grid, spread = roles.grid, roles.spread()
     if spread is None:
         raise _no_variance(grid, for_meta)
-    column = roles.claim(spread)
+    roles.claim(spread)
     for role in ("mean", "df", "variance_factor", "mean_square", "df_effect"):
         roles.claim(role)
-    # metafor's `vi` is the variance of the effect, whatever sample size stands beside it.
-    if column is None or key(grid.header[column]) != "vi" or "n" in roles.named:
-        roles.claim("n")
-    has_n = "n" in roles.used or reading.n is not None
-    if spread == "sd" and not has_n:
+    _claim_sizes(roles, grid.header[roles.used[spread]], reading, for_meta)
+    has_n = bool(roles.used.keys() & {"n", "n_1"}) or reading.n is not None
+    if spread == "sd" and not has_n and not reading.variance_of_mean:
         raise DataError(
             f"{grid.name} gives a standard deviation but no column 'n'. Give the number of "
-            "replicates with --n, or use --column se=NAME if it is the standard error of the mean."
+            "replicates with --n N, or with --n A,B if it is pooled over two groups. If it is the "
+            "standard error of the mean, add --variance-of-mean."
         )
     if not (for_meta or has_n or "df" in roles.used or reading.df is not None):
         raise _absent(
             grid,
             "df",
-            "Give the degrees of freedom with --df, the number of replicates with --n, "
-            "or name the column with --column df=NAME.",
+            "Give the degrees of freedom with --df, the number of replicates with --n N (or "
+            "--n A,B for a difference of two groups), or name the column with --column df=NAME.",
         )
     if "mean_square" in roles.used:
         if "df_effect" not in roles.used:
             raise _absent(grid, "df_effect", "A mean_square needs its degrees of freedom.")
         if has_n:
             raise UsageError(f"{grid.name} holds mean squares, to which n and --n do not apply.")
+
+
+def _claim_sizes(roles: Roles, spread_name: str, reading: Reading, for_meta: bool) -> None:
+    """The column of n, or those of two groups' sizes."""
+    if roles.named.keys() & {"n_1", "n_2"}:
+        for role in ("n_1", "n_2"):
+            if roles.claim(role) is None:
+                raise _absent(roles.grid, role, f"Name it with --column {role}=NAME.")
+    elif "n" in roles.named:
+        roles.claim("n")
+    elif key(spread_name) != "vi":  # metafor's `vi` is the effect's, whatever stands beside it
+        has_pair = bool(roles.candidates("n_1") and roles.candidates("n_2"))
+        # Our own output may carry such columns, but its variance is the mean's already.
+        is_ours = bool(roles.used.keys() & {"variance_factor", "mean_square"})
+        # Studies are published as an effect, that effect's variance and the groups' sizes.
+        is_published = (
+            for_meta
+            and not roles.used.keys() & {"df", "sd"}
+            and reading.df is None
+            and not spellings.is_sample_variance(spread_name)
+        )
+        for role in ("n_1", "n_2") if has_pair and not (is_ours or is_published) else ("n",):
+            roles.claim(role)
 
 
 def _absent(grid: Grid, role: str, remedy: str) -> DataError:
@@ -191,7 +218,7 @@ def _absent(grid: Grid, role: str, remedy: str) -> DataError:
 
 
 def _no_variance(grid: Grid, for_meta: bool) -> DataError:
-    more = ", or t=NAME, or lower=NAME and upper=NAME" * for_meta
+    more = ", or t=NAME, or lower=NAME and upper=NAME" if for_meta else ""
     remedy = f"Name it with --column variance=NAME, or se=NAME, or sd=NAME{more}."
     last = range(max(len(grid.header) - 4, 0), len(grid.header))
     is_long = "sample" in map(key, grid.header)
@@ -250,9 +277,10 @@ def _numbers(roles: Roles, reading: Reading, log: Log) -> tuple[dict[str, Floats
     numbers = dict(zip(columns, values.T, strict=True))
     for role, vector in numbers.items():
         _check_range(grid, role, columns[role], vector)
-    if reading.n is not None:
-        numbers["n"] = np.full(grid.rows, float(reading.n))
-    if "n" in numbers:
+    size_roles = ("n",) if len(reading.sizes) == 1 else ("n_1", "n_2")
+    for role, size in zip(size_roles, reading.sizes, strict=False):
+        numbers[role] = np.full(grid.rows, size)
+    if "mean_1" in numbers and "n" in numbers:
         numbers = {"n_1": numbers["n"], "n_2": numbers["n"]} | numbers
     return numbers, count_missing(values)
 
@@ -273,41 +301,6 @@ def _check_range(grid: Grid, role: str, column: int, values: Floats) -> None:
                 f"{grid.place(row, column)}: {values[row]:g} is {cause}. Correct it, write NA, "
                 f"or choose another column with --column {role}=NAME."
             )
-
-
-def _say_reading(roles: Roles, reading: Reading, log: Log, for_meta: bool) -> None:
-    if "mean_1" in roles.used:
-        kind = "Satterthwaite's df" if reading.unequal_variances else "a pooled variance"
-        log.info(f"Two groups side by side: mean 2 minus mean 1, with {kind}.")
-        return
-    if reading.unequal_variances:
-        log.warn("--unequal-variances has no effect: the table has no two groups side by side.")
-    if "se" in roles.used or "mean_square" in roles.used:
-        return
-    name = roles.grid.label(roles.used.get("variance", roles.used.get("sd", 0)))
-    if "n" in roles.used or reading.n is not None:
-        log.info(f"{name!r} is read as the spread among n replicates, not that of their mean.")
-        if "variance_factor" in roles.used:
-            log.warn(
-                f"{roles.grid.name} has a column 'variance_factor', so {name!r} is probably that "
-                "of the mean already, and dividing it by n makes it too small. Drop --n."
-            )
-    elif "variance_factor" in roles.used and not for_meta:
-        log.info(f"{name!r} is the variance of the mean, so --n is not needed.")
-    elif not for_meta:
-        log.info(
-            f"{name!r} is read as the variance of the mean. "
-            "If it is the variance among replicates, give their number with --n."
-        )
-
-
-def _warn_if_unlogged(name: str, numbers: dict[str, Floats], log: Log) -> None:
-    means = [abs(numbers[role]) for role in ("mean", "mean_1", "mean_2") if role in numbers]
-    if means and looks_unlogged(sizes := np.concatenate(means)):
-        log.warn(
-            f"{name} looks unlogged (means reach {np.nanmax(sizes):,.6g}). Summarise logs, "
-            "or give the matrix with --log2. If the scale is right, --no-log2 silences this."
-        )
 
 
 def _carried(roles: Roles) -> Columns:

@@ -7,7 +7,7 @@ from collections.abc import Collection
 from shrinkcli.errors import DataError, UsageError
 from shrinkcli.formats.grid import Grid, key
 from shrinkcli.inputs.columns import column_named
-from shrinkcli.inputs.spellings import ROLES
+from shrinkcli.inputs.spellings import ROLES, is_sample_variance
 from shrinkcli.log import Log, listing, suggestion
 from shrinkcli.settings import Reading
 
@@ -71,6 +71,10 @@ class Roles:
         named = [role for role in roles if role in self.named]
         if len(named) > 1:
             raise UsageError(f"--column takes only one of {', '.join(named)}.")
+        if not suffix and all(
+            is_sample_variance(self.grid.header[i]) for i in self.candidates("variance")
+        ):
+            roles = ["se", "variance", "sd"]  # a standard error is right without knowing n
         return next((role for role in named or roles if self.candidates(role)), None)
 
     def renamed(self) -> str:

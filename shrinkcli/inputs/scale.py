@@ -15,6 +15,7 @@ from shrinkcli.tables import LARGEST_LOG, Floats
 Values: TypeAlias = NDArray[np.floating[Any]]  # genes × samples, in Fortran order
 
 PROBED_CELLS = 50_000
+LEAST_VALUES_TO_JUDGE = 20
 LARGEST_TYPICAL_COUNT = 1e5  # whole numbers that are mostly larger are intensities
 
 
@@ -46,6 +47,21 @@ def put_on_log_scale(name: str, values: Values, reading: Reading, log: Log) -> N
 
 def looks_unlogged(values: Floats) -> bool:
     return bool(np.count_nonzero(values > LARGEST_LOG) > 0.002 * values.size)
+
+
+def looks_like_ratios(values: Floats) -> bool:
+    """Unlogged ratios are never negative, and gather around 1."""
+    if values.size < LEAST_VALUES_TO_JUDGE or values.min() < 0 or values.max() <= 1:
+        return False
+    lower, median, upper = np.quantile(values, [0.25, 0.5, 0.75])
+    return bool(lower > 0.3 and 0.6 < median < 1.6 and upper < 3.5 and (values % 1).any())
+
+
+def looks_like_signed_folds(values: Floats) -> bool:
+    """Some programs write a halving as −2, so that nothing lies between −1 and 1."""
+    if values.size < LEAST_VALUES_TO_JUDGE or not values.min() < 0 < values.max():
+        return False
+    return bool(abs(values).min() >= 1 and np.median(abs(values)) < 1.4 and (values % 1).any())
 
 
 def _markers(values: Values, probe: Floats, reading: Reading) -> list[tuple[float, int]]:

@@ -39,8 +39,12 @@ _MEASURE = re.compile(
     r"|^(?i:g?weight|gorder|row|col|index|end)$"
 )
 
+# In the name of a variance that is among replicates, and so not the variance of their mean.
+_AMONG_REPLICATES = re.compile(r"sample|pool|resid|within|replicate|sigma|^sp?2|^ms[ew]$")
+_OF_THE_MEAN = re.compile(r"mean$|effect|diff")
+
 PER_GROUP = {
-    "mean": _keys("mean m avg"),
+    "mean": _keys("mean m avg average"),
     "variance": _keys("variance var"),
     "sd": _keys("sd std stdev"),
     "se": _keys("se sem"),
@@ -52,9 +56,12 @@ ROLES = {
         "mean logFC log2FC log2FoldChange log_fold_change lfc log_ratio log2_ratio effect "
         "effect_size estimate coef coefficient beta diff difference mean_diff yi"
     ),
-    "variance": _keys("variance var s2 sigma2 sample_variance vi"),
+    "variance": _keys(
+        "variance var s2 sigma2 sample_variance sample_var pooled_variance pooled_var var_pooled "
+        "variance_pooled s2_pooled pooled_s2 vi"
+    ),
     "se": _keys("se sem stderr std_error standard_error sei lfcSE"),
-    "sd": _keys("sd std stdev std_dev standard_deviation"),
+    "sd": _keys("sd std stdev std_dev standard_deviation sample_sd pooled_sd sd_pooled"),
     "df": _keys("df dof df_residual residual_df degrees_of_freedom"),
     "n": _keys("n n_obs n_rep n_reps n_replicates replicates n_samples sample_size"),
     "average": _keys("average AveExpr Amean avg_expr average_expression mean_expression logCPM"),
@@ -86,6 +93,11 @@ _CLAIMED = frozenset(
 def is_measure(name: str) -> bool:
     """Whether a column of this name holds a score, a size or a place: neither IDs nor a sample."""
     return _MEASURE.search(name) is not None
+
+
+def is_sample_variance(name: str) -> bool:
+    """Whether the name says that a variance is among replicates, as `s2` does."""
+    return bool(_AMONG_REPLICATES.search(key(name))) and not _OF_THE_MEAN.search(key(name))
 
 
 def is_reserved(name: str) -> bool:

@@ -23,8 +23,11 @@ from shrinkcli.tables import LARGEST_VALUE, Experiment
 def read_designs(inputs: Inputs, log: Log) -> tuple[Experiment, list[Design]]:
     request, reading, preparation = inputs.design, inputs.reading, inputs.preparation
     request.check(inputs.contrasts is not None, reading.unequal_variances)
-    if reading.n is not None or reading.df is not None:
-        raise UsageError("--n and --df are for gene tables; a matrix's df come from its design.")
+    if reading.n is not None or reading.df is not None or reading.variance_of_mean:
+        raise UsageError(
+            "--n, --df and --variance-of-mean are for gene tables; a matrix's variances and df "
+            "come from its design."
+        )
     if preparation.counts and (reading.log2 or reading.logit):
         flag = "--log2" if reading.log2 else "--logit"
         raise UsageError(f"--counts takes its own logs. Drop {flag}.")
@@ -58,7 +61,8 @@ def read_designs(inputs: Inputs, log: Log) -> tuple[Experiment, list[Design]]:
 
 def sheet_of(experiment: Experiment, log: Log) -> Sheet:
     everyone = np.arange(len(experiment.samples))
-    return Sheet(experiment.sheet_name, experiment.samples, experiment.sheet, everyone, log)
+    name, samples = experiment.sheet_name, experiment.samples
+    return Sheet(name, samples, experiment.sheet, everyone, log, experiment.categorical)
 
 
 def _check_magnitude(experiment: Experiment) -> None:
@@ -96,7 +100,7 @@ def _listed_design(row: ContrastRow, inputs: Inputs, sheet: Sheet) -> Design:
                     f"in column {row.exclude_column!r}. Check the spelling."
                 )
             sheet = sheet.keep([cell not in row.exclude_values for cell in cells])
-        (design,) = build_designs(sheet, request, unequal)
+        (design,) = build_designs(sheet, request, unequal, listed_as=row.id)
     except (DataError, UsageError) as error:
         raise DataError(f"Contrast {row.id!r}: {error}") from error
-    return replace(design, label=row.id)
+    return design

@@ -9,6 +9,7 @@ import numpy as np
 
 from shrinkcli.formats.arrow import coded
 from shrinkcli.formats.source import Source
+from shrinkcli.inputs.annotate import annotated
 from shrinkcli.inputs.gene_table import read_gene_table
 from shrinkcli.jobs.problem import Problem
 from shrinkcli.log import Log
@@ -24,9 +25,14 @@ NO_SAMPLES = "a gene table has no samples to permute"
 
 
 def table_problems(
-    source: Source, reading: Reading, log: Log, is_reference: bool = False
+    source: Source,
+    reading: Reading,
+    log: Log,
+    is_reference: bool = False,
+    annotate: Source | None = None,
 ) -> Iterator[Problem]:
     table = read_gene_table(source, reading, log, is_reference=is_reference)
+    table = annotated(table, annotate, reading, log)
     assert table.genes is not None
     everyone = np.arange(len(table.genes))
     groups: dict[str | None, Ints] = {None: everyone}

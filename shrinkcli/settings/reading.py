@@ -14,17 +14,32 @@ _table = partial(option, scope="table", heading="Input")
 _matrix = partial(option, scope="matrix", heading="Input")
 
 
+def replicates(text: str) -> float | str:
+    """The value of --n: one number, or else the text as it was given, such as "3,4"."""
+    try:
+        return float(text)
+    except ValueError:
+        return ",".join(size.strip().removesuffix(".0") for size in text.split(","))
+
+
 @dataclass(frozen=True)
 class Reading:
     column: Mapping[str, str] = _file(
         None,
-        "Name the column of gene, mean, variance, se, sd, df, n, average or study; in a long "
-        "table, of sample or value.",
+        "Name the column of gene, mean, variance, se, sd, df, n, n_1, n_2, average or study; in "
+        "a long table, of sample or value.",
         type=dict,
         metavar="ROLE=NAME",
     )
-    n: float | None = _table(
-        None, "The table's variances are among N replicates.", type=float, metavar="N"
+    n: float | str | None = _table(
+        None,
+        "The table's variance is the sample variance of N replicates. With A,B: the mean is the "
+        "difference of two groups of these sizes, and the variance is their pooled one.",
+        type=replicates,
+        metavar="N|A,B",
+    )
+    variance_of_mean: bool = _table(
+        False, "The table's variance is that of its mean, a squared standard error."
     )
     df: float | None = _table(
         None, "Every variance in the table has D degrees of freedom.", type=float, metavar="D"
@@ -66,7 +81,22 @@ class Reading:
     def __post_init__(self) -> None:
         if self.logit and self.log2:
             raise UsageError("--logit and --log2 each set the scale; give only one.")
-        if self.n is not None and not 1 <= self.n < float("inf"):
-            raise UsageError(f"--n must be at least 1, not {self.n:g}.")
+        if not all(1 <= size < float("inf") for size in self.sizes):
+            raise UsageError(f"--n must be at least 1, not {min(self.sizes):g}.")
         if self.df is not None and not 0 < self.df < float("inf"):
             raise UsageError(f"--df must be a positive number, not {self.df:g}.")
+
+    @property
+    def sizes(self) -> tuple[float, ...]:
+        """What --n gives: nothing, the size of one group, or the sizes of two."""
+        if self.n is None:
+            return ()
+        try:
+            sizes = tuple(map(float, str(self.n).split(",")))
+        except ValueError:
+            sizes = ()
+        if len(sizes) not in (1, 2):
+            raise UsageError(
+                f"--n takes one group's size, or two groups' sizes as in 3,4; not {self.n!r}."
+            )
+        return sizes
