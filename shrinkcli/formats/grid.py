@@ -148,6 +148,11 @@ class Grid(Struct, frozen=True):
         return f"{self.name}, row {row + 1}{hint}, column {self.label(column)!r}"
 
 
+def texts_of(column: Column) -> list[str | None]:
+    """A column of either kind as text, with None for what is missing."""
+    return list(as_text(to_cells(column)).to_pylist())
+
+
 def key(name: str) -> str:
     """A name without case, spaces or punctuation."""
     return re.sub(r"[\W_]+", "", name.casefold())

@@ -29,6 +29,7 @@ class Format(Struct, frozen=True):
     in_parts: bool = False  # its reader opens a file on disk itself
     start: bytes = b""  # a pattern for how a text format starts
     markers: tuple[bytes, ...] = ()  # what it has near either end, however it starts
+    beside: str | None = None  # having no signature, it is tried for this kind of side file
 
 
 FORMATS = [
@@ -61,6 +62,7 @@ FORMATS = [
         start=rb'(#[^\r\n]*[\r\n]|---|\s)*(\{\s*)?("?\w+"?:(\s|#[^\r\n]*[\r\n])*)?'
         rb'(-\s+\{?|\[\s*\{)\s*"?\w+"?:',
     ),
+    Format("shrinkcli.formats.gmt", beside="set"),
 ]
 
 
@@ -88,7 +90,9 @@ def _read(file: File) -> Grid:
 def _read_text(file: File, formats: list[Format]) -> Grid:
     ends = file.data[:END_BYTES] + file.data[max(END_BYTES, len(file.data) - END_BYTES) :]
     for form in formats:
-        if (form.start and re.match(form.start, ends)) or any(m in ends for m in form.markers):
+        is_expected = form.beside is not None and form.beside == file.request.beside
+        starts_so = form.start and re.match(form.start, ends)
+        if is_expected or starts_so or any(marker in ends for marker in form.markers):
             return _read_as(form, file)
     return delimited.read(file)
 

@@ -23,7 +23,8 @@ def cells(text):
         [c.removeprefix('"').removesuffix('"') for c in line.split("\t")]
         for line in text.splitlines()
     ]
-    return pd.DataFrame(rows)
+    width = max(map(len, rows))
+    return pd.DataFrame([row + [None] * (width - len(row)) for row in rows])
 
 
 def as_workbook(text):
