@@ -12,12 +12,13 @@ from shrinkcli.design.model import Design
 from shrinkcli.models.summary import Summary
 from shrinkcli.resampling.schemes import SchemeMaker
 from shrinkcli.settings import DesignRequest, Preparation, Reading, pick
+from shrinkcli.settings.genes import Genes
 from shrinkcli.tables import Bools, Columns, Ints, PreparedMatrix
 
 if TYPE_CHECKING:
     from shrinkcli.formats.source import Source
 
-FILES = ("data", "samples", "contrasts")
+FILES = ("data", "samples", "contrasts", "annotate")
 
 
 class Inputs(Struct, frozen=True):
@@ -27,23 +28,44 @@ class Inputs(Struct, frozen=True):
     reading: Reading
     design: DesignRequest
     preparation: Preparation
+    genes: Genes = Genes()
+    annotate: Source | None = None
+    sets: tuple[Source, ...] = ()  # the files of gene sets
 
     @classmethod
     def of(cls, options: Mapping[str, Any]) -> Inputs:
         """From a command's options, by their names in the Python API."""
-        data, samples, contrasts = (options[name] for name in FILES)
-        settings = pick(Reading, options), pick(DesignRequest, options), pick(Preparation, options)
-        return cls(data, samples, contrasts, *settings)
+        return cls(
+            options["data"],
+            options["samples"],
+            options["contrasts"],
+            pick(Reading, options),
+            pick(DesignRequest, options),
+            pick(Preparation, options),
+            pick(Genes, options),
+            options.get("annotate"),
+            tuple(options.get("sets") or ()),
+        )
+
+    @property
+    def sources(self) -> list[Source]:
+        """Every file that is read, which no output may overwrite."""
+        given = (*(getattr(self, name) for name in FILES), *self.sets)
+        return [source for source in given if source is not None]
 
     @property
     def is_matrix(self) -> bool:
         side_files = self.samples is not None or self.contrasts is not None
-        return side_files or self.design != DesignRequest()
+        file_per_sample = getattr(self.reading, "files", None) is not None
+        return side_files or file_per_sample or self.design != DesignRequest()
 
     def options(self) -> dict[str, Any]:
         """For the record, where one group is a name and not a list."""
         group = self.design.group
         settings = asdict(self.reading) | asdict(self.design) | asdict(self.preparation)
+        settings |= asdict(self.genes)
+        # In the record, "files" holds the paths of the inputs.
+        settings["files_column"] = settings.pop("files", None)
         return settings | {"group": group if len(group) > 1 else next(iter(group), None)}
 
 
