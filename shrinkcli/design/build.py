@@ -7,8 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 from msgspec.structs import replace
 
-from shrinkcli.design import checks
-from shrinkcli.design.direction import looks_reversed
+from shrinkcli.design import checks, doubts
 from shrinkcli.design.groups import group_terms
 from shrinkcli.design.model import Design, indicators
 from shrinkcli.design.question import Question
@@ -30,7 +29,7 @@ def build_designs(
     for terms, used in _questions(sheet, request, unequal_variances):
         if listed_as is not None:
             terms = replace(terms, label=listed_as)
-            _warn_if_entry_is_reversed(terms, used)
+        doubts.warn_if_reversed(terms.question, request, listed_as is not None, used)
         designs.append(_complete(terms, used, request, unequal_variances))
     labels = [design.label for design in designs]
     if repeated := [label for label in labels if labels.count(label) > 1]:
@@ -38,24 +37,13 @@ def build_designs(
     return designs
 
 
-def _warn_if_entry_is_reversed(terms: Terms, sheet: Sheet) -> None:
-    """A contrasts file has the reference before the target, which is easily mixed up."""
-    target, reference = terms.question.target, terms.question.reference
-    if target and reference and looks_reversed(target, reference):
-        sheet.log.warn(
-            f"The effect is {target!r} minus {reference!r}, yet {target!r} looks like the control. "
-            "For the other direction, swap the reference and the target in the contrasts file."
-        )
-
-
 def _questions(
     sheet: Sheet, request: DesignRequest, unequal: bool
 ) -> Iterator[tuple[Terms, Sheet]]:
     if request.formula is not None:
-        from shrinkcli.design.formula import formula_columns, formula_terms
+        from shrinkcli.design.formulas.questions import formula_terms
 
-        sheet = sheet.complete_in([*formula_columns(request.formula, sheet), *request.adjusting])
-        yield from ((terms, sheet) for terms in formula_terms(request, sheet))
+        yield from formula_terms(request, sheet)
     elif not request.group:
         sheet = sheet.complete_in(request.columns)
         yield _log_ratios(sheet, request), sheet
@@ -88,30 +76,8 @@ def _log_ratios(sheet: Sheet, request: DesignRequest) -> Terms:
 
 def _complete(terms: Terms, sheet: Sheet, request: DesignRequest, unequal: bool) -> Design:
     """Add the blocks, covariates and random factors, and check the whole."""
-    nuisance, factors = dict(terms.nuisance), dict(terms.factors)
-    for column in request.block:
-        codes = sheet.factor(column)[1]
-        levels = indicators(codes)
-        if levels.shape[1] == 1:
-            sheet.log.warn(
-                f"--block {column} has only the level {sheet.cells(column)[0]!r} among the samples "
-                "in use, so it adjusts for nothing. Check that it is the column you meant."
-            )
-        elif sheet.is_numeric(column) and (levels.sum(axis=0) == 1).mean() > 0.25:
-            sheet.log.warn(
-                f"Column {column!r} holds numbers, and as a block it has {levels.shape[1]} levels, "
-                "many with one sample. If it is a measurement, give it as --covariate."
-            )
-        if request.one_sample and request.dye_swap is None:
-            # effects that sum to zero leave the overall mean to be tested
-            nuisance[column] = levels[:, 1:] - levels[:, :1]
-        else:
-            nuisance[column], factors[repr(column)] = levels, codes
-    for column in request.covariate:
-        values = sheet.numbers(column, "For a factor, use --block.")
-        nuisance[column] = (values - values.mean())[:, None]
-    terms = replace(terms, nuisance=nuisance)
-    fixed = np.hstack([np.zeros((sheet.rows.size, 0)), *nuisance.values()])
+    terms = _adjusted(terms, sheet, request)
+    fixed = np.hstack([np.zeros((sheet.rows.size, 0)), *terms.nuisance.values()])
     checks.check_estimable(terms, fixed, sheet)
     random = checks.random_factors(terms, fixed, sheet, request.random)
     if unequal:
@@ -134,20 +100,36 @@ def _complete(terms: Terms, sheet: Sheet, request: DesignRequest, unequal: bool)
         unequal_variances=unequal,
         samples=sheet.names(),
     )
+    is_f_test = terms.tested.shape[1] > 1
     design = Design(
-        terms.label,
-        description,
-        sheet.rows,
-        terms.tested,
-        fixed,
-        factors,
-        random,
-        unequal,
-        question,
+        label=terms.label,
+        description=description,
+        samples=sheet.rows,
+        tested=terms.tested,
+        nuisance=fixed,
+        factors=terms.factors,
+        random=random,
+        unequal_variances=unequal,
+        question=question,
+        effect_names=[f"effect_{name}" for name in terms.effect_names] if is_f_test else [],
     )
-    if (heavy := design.decisive_samples()).size:
-        sheet.log.warn(
-            f"{terms.label}: the effect rests on {listing(sheet.samples[at] for at in heavy)}, so "
-            "an outlying value there cannot be told from a change. Treat the calls with caution."
-        )
+    doubts.warn_if_fragile(design, sheet)
     return design
+
+
+def _adjusted(terms: Terms, sheet: Sheet, request: DesignRequest) -> Terms:
+    """With the blocks and covariates among the nuisance."""
+    nuisance, factors = dict(terms.nuisance), dict(terms.factors)
+    for column in request.block:
+        doubts.warn_of_block(column, terms, sheet)
+        codes = sheet.factor(column)[1]
+        levels = indicators(codes)
+        if request.one_sample and request.dye_swap is None:
+            # Effects that sum to zero leave the overall mean to be tested.
+            nuisance[column] = levels[:, 1:] - levels[:, :1]
+        else:
+            nuisance[column], factors[repr(column)] = levels, codes
+    for column in request.covariate:
+        values = sheet.numbers(column, "For a factor, use --block.")
+        nuisance[column] = (values - values.mean())[:, None]
+    return replace(terms, nuisance=nuisance, factors=factors)

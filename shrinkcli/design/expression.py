@@ -10,9 +10,13 @@ from msgspec import Struct
 from shrinkcli.design.sheet import as_number
 from shrinkcli.errors import UsageError
 
+_WITH_EXPONENT = r"[\d.]+[eE][-+]\d+(?![\w.])"
+# Within a name, signs can stand in the call of factor(time)24, and in the level of g[T.anti-X].
+_CALL = r"(?<=[^\W\d])\((?:[^()]|\([^()]*\))*\)(?=[\w\[])"
+_BRACKETED = r"\[[^\]]*\]"
 TOKEN = re.compile(
     r"\s*(?:`(?P<quoted>[^`]+)`|(?P<intercept>\(Intercept\))|(?P<sign>[-+*/()−])"
-    r"|(?P<word>[\d.]+[eE][-+]\d+(?![\w.])|(?:\[[^\]]*\]|[^\s`()*/+−=-])+))"
+    rf"|(?P<word>{_WITH_EXPONENT}|(?:{_CALL}|{_BRACKETED}|[^\s`()*/+−=-])+))"
 )
 DEEPEST = 50
 CONSTANT = ""  # no name is empty
@@ -28,6 +32,8 @@ class Contrast(Struct, frozen=True):
 
 def parse_contrast(given: str) -> Contrast:
     labelled = re.fullmatch(r"\s*(`[^`]+`|[^=`]*?)\s*=(.*)", given, re.S)
+    if labelled and labelled[1].count("(") > labelled[1].count(")"):
+        labelled = None  # the sign belongs to an argument, as in ns(time, df=3)1
     text = " ".join((labelled[2] if labelled else given).split())
     try:
         parser = _Parser(_tokens(text))

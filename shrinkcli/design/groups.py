@@ -2,20 +2,20 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator
 from itertools import combinations
 
 import numpy as np
 
-from shrinkcli.design.direction import looks_reversed
+from shrinkcli.design.doubts import warn_of_stray_level
 from shrinkcli.design.expression import Contrast, parse_contrast
 from shrinkcli.design.model import indicators
+from shrinkcli.design.names import position_of
 from shrinkcli.design.question import Question, above_zero, higher_in
 from shrinkcli.design.sheet import JOINER, Sheet
-from shrinkcli.design.terms import Terms, position_of, split_on, weight_vector
+from shrinkcli.design.terms import Terms, split_on, weight_vector
 from shrinkcli.errors import DataError
-from shrinkcli.log import counted, listing, pasted, suggestion
+from shrinkcli.log import counted, listing, suggestion
 from shrinkcli.settings import DesignRequest
 
 
@@ -46,7 +46,7 @@ def group_terms(
             f"{sheet.name}: column {group!r} has only the level {levels[0]!r} among the samples "
             "in use, so there is nothing to compare. For log ratios, use --one-sample."
         )
-    _warn_of_stray_level(sheet, group)
+    warn_of_stray_level(sheet, group)
     if request.reference is not None:
         reference = known(request.reference)
         pairs += [(level, reference) for level in levels if level != reference]
@@ -57,7 +57,6 @@ def group_terms(
             yield _all_levels(sheet, group), sheet
             return
         pairs = [(levels[1], levels[0])]
-        _warn_if_reversed(sheet, *pairs[0])
     for pair in dict.fromkeys(pairs):
         yield _two_levels(sheet, group, *pair, unequal, "{}_vs_{}".format(*pair))
     for contrast in map(parse_contrast, request.contrast_formula):
@@ -71,7 +70,7 @@ def _spellings(level: str, request: DesignRequest) -> list[str]:
 
 def _all_levels(sheet: Sheet, group: str) -> Terms:
     levels, codes = sheet.factor(group)
-    if sheet.is_numeric(group):
+    if sheet.is_numeric(group) and not sheet.is_categorical(group):
         sheet.log.warn(
             f"Column {group!r} holds numbers, which are compared as {len(levels)} separate "
             "levels. For a slope, add --continuous."
@@ -79,7 +78,8 @@ def _all_levels(sheet: Sheet, group: str) -> Terms:
     description = f"F-test over the {len(levels)} levels of {group!r} ({listing(levels)})"
     intercept = {"": np.ones((codes.size, 1))}
     question = Question("f_test", groups=sheet.members(group, levels))
-    return Terms(group, description, group, indicators(codes)[:, 1:], intercept, question)
+    tested, names = indicators(codes)[:, 1:], [f"{level}_vs_{levels[0]}" for level in levels[1:]]
+    return Terms(group, description, group, tested, intercept, question, effect_names=names)
 
 
 def _two_levels(
@@ -148,43 +148,3 @@ def _weighted_levels(
     )
     tested, rest = parts
     return Terms(contrast.label, description, group, tested, {"": rest}, question, factors), sheet
-
-
-def _warn_if_reversed(sheet: Sheet, target: str, reference: str) -> None:
-    if looks_reversed(target, reference):
-        sheet.log.warn(
-            f"The effect is {target!r} minus {reference!r}, by the order of the names, yet "
-            f"{target!r} looks like the control. For the other direction, add "
-            f"{pasted('--contrast', reference, target)}"
-        )
-
-
-def _warn_of_stray_level(sheet: Sheet, group: str) -> None:
-    levels, codes = sheet.factor(group)
-    sizes = np.bincount(codes)
-    for at in np.flatnonzero(sizes == 1).tolist():
-        # day1 and day2 are meant to differ.
-        digits = re.findall(r"\d+", levels[at])
-        alike = [
-            level
-            for level, size in zip(levels, sizes, strict=True)
-            if size > 1 and re.findall(r"\d+", level) == digits
-        ]
-        if twin := next((level for level in alike if _mistyped(levels[at], level)), None):
-            sample = sheet.samples[sheet.rows[codes == at][0]]
-            sheet.log.warn(
-                f"{sheet.name}: in column {group!r}, only {sample!r} "
-                f"has the level {levels[at]!r}, which nearly matches {twin!r}. It is kept apart, "
-                f"so there are {len(levels)} groups; if the two are one, mend the sheet."
-            )
-
-
-def _mistyped(name: str, other: str) -> bool:
-    from difflib import SequenceMatcher
-
-    first, second = (re.sub(r"[\W_]", "", text).casefold() for text in (name, other))
-    if name.casefold() == other.casefold():  # the sheet has warned of this already
-        return False
-    if re.sub("un|non", "", first) == re.sub("un|non", "", second) and first != second:
-        return False  # treated and untreated
-    return first == second or SequenceMatcher(None, first, second).ratio() >= 0.8

@@ -31,6 +31,7 @@ class Design(Struct, frozen=True, dict=True):
     random: dict[str, Ints] = {}
     unequal_variances: bool = False
     question: Question | None = None  # None in the designs that a stage makes for its own use
+    effect_names: list[str] = []  # in an F-test, the output column for each tested coefficient
 
     @property
     def df_effect(self) -> int:
@@ -52,6 +53,16 @@ class Design(Struct, frozen=True, dict=True):
     def basis(self) -> Floats:
         """Of the whole model."""
         return np.hstack(self.directions())
+
+    def error_df(self) -> int:
+        """The df on which the effect is judged: those between subjects, if it lies between them."""
+        basis = self.basis()
+        between = [
+            orthonormal(indicators(codes), beyond=basis).shape[1]
+            for codes in self.random.values()
+            if constant_within(self.tested, codes).all()
+        ]
+        return int(min([self.samples.size - basis.shape[1], *between]))
 
     def decisive_samples(self) -> Ints:
         """Those whose single value makes up half the effect's variance, or more."""

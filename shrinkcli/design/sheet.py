@@ -9,6 +9,7 @@ import numpy as np
 from msgspec import Struct
 from msgspec.structs import replace
 
+from shrinkcli.design.names import matching, position_of
 from shrinkcli.errors import DataError
 from shrinkcli.log import Log, counted, listing, suggestion
 from shrinkcli.tables import Bools, Floats, Ints
@@ -38,13 +39,17 @@ class Sheet(Struct, frozen=True):
 
     def column_named(self, column: str) -> str:
         """The sheet's own spelling. Another letter case will do, if only one column has it."""
-        alike = [name for name in self.columns if name.casefold() == column.casefold()]
-        if column not in alike and len(alike) != 1:
+        found = matching(column, self.columns)
+        if found is None:
+            folded = {name: [name.casefold()] for name in self.columns}
+            position = position_of(column.casefold(), folded)
+            found = None if position is None else list(self.columns)[position]
+        if found is None:
             raise DataError(
                 f"{self.name} has no column {column!r}.{suggestion(column, self.columns)} "
                 f"Its columns: {listing(self.columns, 40)}."
             )
-        return column if column in alike else alike[0]
+        return found
 
     def cells(self, column: str) -> list[str | None]:
         cells = self.columns[self.column_named(column)]
@@ -63,7 +68,8 @@ class Sheet(Struct, frozen=True):
     def having(self, column: str, value: str) -> Bools:
         """The samples with a value; some must have it. 5 is 5.0, and a gap is NA."""
         cells, number = self.cells(column), as_number(value)
-        found = [(cell or "NA") == value for cell in cells]
+        level = matching(value, {cell or "NA" for cell in cells})
+        found = [(cell or "NA") == level for cell in cells]
         if not any(found) and number is not None:
             found = [as_number(cell or "") == number for cell in cells]
         if not any(found):
@@ -78,7 +84,7 @@ class Sheet(Struct, frozen=True):
         """A sample must have one of the values to keep in each such column, and none to drop."""
         allowed: dict[str, Bools] = {}
         for column, value in keep:
-            name = column.casefold()
+            name = self.column_named(column)
             allowed[name] = self.having(column, value) | allowed.get(name, False)
         conditions = [*allowed.values(), *(~self.having(*pair) for pair in drop)]
         sheet = self.keep(np.all(conditions, axis=0).tolist()) if conditions else self
@@ -138,6 +144,9 @@ class Sheet(Struct, frozen=True):
 
     def is_numeric(self, column: str) -> bool:
         return all(as_number(str(cell)) is not None for cell in self.cells(column))
+
+    def is_categorical(self, column: str) -> bool:
+        return self.column_named(column) in self.categorical
 
     def numbers(self, column: str, remedy: str) -> Floats:
         for row, cell in zip(self.rows, self.cells(column), strict=True):

@@ -9,6 +9,7 @@ from msgspec import Struct
 
 from shrinkcli.design.expression import Contrast
 from shrinkcli.design.model import RANK_TOLERANCE
+from shrinkcli.design.names import position_of
 from shrinkcli.design.question import Question
 from shrinkcli.errors import DataError
 from shrinkcli.log import listing, suggestion
@@ -25,14 +26,7 @@ class Terms(Struct, frozen=True):
     nuisance: dict[str, Floats]  # by column; "" is the intercept
     question: Question
     factors: dict[str, Ints] = {}
-
-
-def position_of(name: str, spellings: Mapping[str, Sequence[str]]) -> int | None:
-    """Among names that each have other spellings. None unless it is plain which is meant."""
-    if name in spellings:
-        return list(spellings).index(name)
-    matches = [at for at, others in enumerate(spellings.values()) if name in others]
-    return matches[0] if len(matches) == 1 else None
+    effect_names: list[str] = []  # of the tested columns' coefficients
 
 
 def weight_vector(

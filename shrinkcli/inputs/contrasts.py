@@ -21,6 +21,11 @@ MODEL = ("formula", "make_contrasts_str")
 LISTS = ("blocking", "exclude_samples_col", "exclude_samples_values")
 FIELDS = {key(field): field for field in ("id", "comparison", *COMPARISON, *MODEL, *LISTS)}
 FIELDS[key("blocking_factors")] = "blocking"
+FORMATS = (
+    "A contrasts table starts id,variable,reference,target; an entry in YAML has an id, and a "
+    "comparison or a formula. For a list of differences such as B-A, as Galaxy takes, give --group "
+    "COLUMN and each line as a --contrast-formula."
+)
 
 
 class ContrastRow(Struct, frozen=True):
@@ -39,7 +44,10 @@ class ContrastRow(Struct, frozen=True):
 
 
 def read_contrasts(source: Source, reading: Reading, log: Log) -> list[ContrastRow]:
-    grid = open_grid(source, reading, log, beside="contrast")
+    try:
+        grid = open_grid(source, reading, log, beside="contrast")
+    except DataError as error:
+        raise DataError(f"{error} {FORMATS}") from error
     columns = _columns(grid, log)
     text = {field: grid.text(at) for field, at in columns.items()}
     contrasts = []
@@ -50,16 +58,25 @@ def read_contrasts(source: Source, reading: Reading, log: Log) -> list[ContrastR
             needed: tuple[str, ...] = MODEL
         else:
             needed = ("comparison",) if "comparison" in columns else COMPARISON
-        for field in ("id", *needed):
+        for field in needed:
             if field not in given:
                 where = grid.place(row, columns.get(field, 0))
                 problem = "is empty" if field in columns else f"has no {field}"
                 raise DataError(f"{where} {problem}. Fill it in.")
+        given.setdefault("id", _id_from(given))
         contrasts.append(_contrast(f"{grid.name}, contrast {given['id']!r}", given))
-    if repeated := [name for name, times in Counter(text["id"]).items() if times > 1]:
+    if repeated := [name for name, n in Counter(row.id for row in contrasts).items() if n > 1]:
         raise DataError(f"{grid.name} has repeated ids, {listing(repeated)}. Give each its own.")
     log.info(f"Read {counted(len(contrasts), 'contrast')} from {grid.name}.")
     return contrasts
+
+
+def _id_from(given: dict[str, str]) -> str:
+    """An entry without an id is named by its other values, joined by "_", as in nf-core."""
+    if "formula" in given:
+        return given["make_contrasts_str"]
+    fields = ("comparison", *COMPARISON, *LISTS)
+    return "_".join(item for field in fields for item in _items(given.get(field, "")))
 
 
 def _contrast(where: str, given: dict[str, str]) -> ContrastRow:
@@ -87,13 +104,12 @@ def _contrast(where: str, given: dict[str, str]) -> ContrastRow:
 
 def _columns(grid: Grid, log: Log) -> dict[str, int]:
     found = [FIELDS.get(key(name)) for name in grid.header]
-    needed = ("id",) if {"comparison", "formula"} & set(found) else ("id", *COMPARISON)
+    needed = () if {"comparison", "formula"} & set(found) else COMPARISON
     fields = dict.fromkeys(FIELDS.values())
-    if wrong := [f for f in fields if not (f in needed) <= found.count(f) <= 1]:
+    if wrong := [f for f in fields if found.count(f) > 1 or (f in needed and f not in found)]:
         raise DataError(
             f"{grid.name} needs exactly one each of {listing(wrong)}; it has "
-            f"{listing(grid.header, 12)}. A contrasts table starts id,variable,reference,target; "
-            "an entry in YAML has an id, and a comparison or a formula."
+            f"{listing(grid.header, 12)}. {FORMATS}"
         )
     if unused := [name for name, f in zip(grid.header, found, strict=True) if name and not f]:
         hint = suggestion(unused[0], [*fields, "blocking_factors"])

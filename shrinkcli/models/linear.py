@@ -6,12 +6,11 @@ from typing import Any
 
 import numpy as np
 from msgspec import Struct
-from msgspec.structs import fields
 
 from shrinkcli.design.model import Design
 from shrinkcli.models.residuals import Residuals, WeightedGenes
 from shrinkcli.models.summary import Summary
-from shrinkcli.models.weighted import WeightedBasis, row_dot
+from shrinkcli.models.weighted import WeightedBasis, row_dot, tested_coefficients
 from shrinkcli.tables import CHUNK_CELLS, Bools, Floats, Ints, Matrix, chunks, compact
 
 COPIED_CELLS = 20_000_000  # larger matrices are used in place, not copied as residuals
@@ -38,6 +37,14 @@ class _Fitted(Struct, frozen=True):
     df: Floats
     factor: Floats
     average: Floats
+    effects: Floats  # an F-test's coefficients × genes
+
+    @classmethod
+    def empty(cls, genes: int, effects: int) -> _Fitted:
+        mean, mean_square, variance, df, factor, average = (
+            np.full(genes, np.nan) for _ in range(6)
+        )
+        return cls(mean, mean_square, variance, df, factor, average, np.empty((effects, genes)))
 
 
 class _CompleteFit(Struct, frozen=True):
@@ -85,6 +92,9 @@ class _CompleteFit(Struct, frozen=True):
             length = float(tested[:, 0] @ design.tested[:, 0])
             fitted.mean[:] = np.where(fitted.mean_square == 0, 0, along[:, 0] / length)
             fitted.factor[:] = 1 / length**2
+        if design.effect_names:
+            effects = np.linalg.inv(tested.T @ design.tested) @ along.T
+            fitted.effects[:] = np.where(fitted.mean_square == 0, 0, effects)
         if self.residual is None:
             return None
         residual: Floats = np.dot(along, tested.T)
@@ -116,7 +126,7 @@ class LinearFit(Struct, frozen=True):
     def answer(self, design: Design) -> tuple[Summary, Residuals]:
         """For any design with the same model."""
         values, weight, (genes, samples) = self.values, self.weight, self.values.shape
-        fitted = _Fitted(*(np.full(genes, np.nan) for _ in fields(_Fitted)))
+        fitted = _Fitted.empty(genes, len(design.effect_names))
         complete: Matrix | None = None
         left_in = None
         if self.complete is not None and (complete := self.complete.answer(design, fitted)) is None:
@@ -138,6 +148,7 @@ class LinearFit(Struct, frozen=True):
             # A gene without an effect still has a variance, which is shown on the usual scale.
             factor=compact(fill_with_median(fitted.factor) if single else np.ones(genes)),
             average=fitted.average,
+            effects=dict(zip(design.effect_names, fitted.effects, strict=True)),
         )
         return summary, Residuals(genes, complete, parts, left_in)
 
@@ -179,6 +190,10 @@ def _fit_weighted(
     length = np.where(estimable, (tested[0] * weight) @ design.tested[:, 0], np.nan)
     fitted.mean[rows] = np.where(effect == 0, 0, along[0] / length)
     fitted.factor[rows] = 1 / length**2
+    if design.effect_names:
+        triangle = np.stack([(vector * weight) @ design.tested for vector in tested], axis=1)
+        effects = tested_coefficients(triangle, np.stack(along, axis=1), design.tested)
+        fitted.effects[:, rows] = np.where(effect == 0, 0, effects.T)
 
     levels = zip(null.levels.T, null.inverse_level_weight.T, strict=True)
     return WeightedGenes(

@@ -68,6 +68,21 @@ class WeightedBasis(Struct, frozen=True):
         return np.asarray((self.inverse_level_weight > 0).sum(axis=1) + used)
 
 
+def tested_coefficients(triangle: Floats, along: Floats, tested: Floats) -> Floats:
+    """Genes × q coefficients of the tested columns, or NaN where gaps leave one undetermined.
+
+    `along` holds each gene's coordinates on the q basis vectors that the tested columns added, and
+    `triangle` the columns' own. A column that added nothing has a zero on the diagonal: its
+    coefficient is free, and so is every other that depends on it.
+    """
+    free = np.diagonal(triangle, axis1=1, axis2=2) == 0
+    inverse = np.linalg.inv(triangle + np.eye(tested.shape[1]) * free[:, None, :])
+    length = np.linalg.norm(tested, axis=0)
+    dependence = np.abs(inverse) * free[:, None, :] * (length[:, None] / length)
+    coefficients = (inverse @ along[:, :, None])[:, :, 0]
+    return np.where((dependence > RANK_TOLERANCE).any(axis=2), np.nan, coefficients)
+
+
 def fitted_values(values: Floats, design: Design, weight: Floats | None) -> tuple[Floats, Floats]:
     """And each gene's residual variance. `weight` has a number for each sample."""
     samples = values.shape[1]

@@ -37,7 +37,7 @@ class DesignRequest:
     covariate: tuple[str, ...] = _column((), "Adjust for a measurement, such as age.")
     random: tuple[str, ...] = _column((), "A random factor, such as a subject measured repeatedly.")
     formula: str | None = _design(None, "A fixed design, such as '~ batch + a * b'.", metavar="F")
-    term: str | None = _design(None, "The term of --formula to test.", metavar="T")
+    term: tuple[str, ...] = _design((), "A term of --formula to test.", metavar="T")
     one_sample: bool = _design(False, "The columns are log ratios: test their mean against 0.")
     dye_swap: tuple[str, str] | None = _by_value(
         None, "The columns are red-over-green log ratios, and these samples had their dyes swapped."
@@ -60,6 +60,11 @@ class DesignRequest:
                 "For a matrix, say what to test: --group COLUMN, --contrasts FILE, --formula F "
                 "or --one-sample."
             )
+        if asked == ["--group", "--contrasts"]:
+            raise UsageError(
+                "--group and --contrasts each say what to test; give only one. If the file lists "
+                "contrasts such as B-A, keep --group and give each line as a --contrast-formula."
+            )
         if len(asked) > 1:
             raise UsageError(f"{' and '.join(asked)} each say what to test; give only one.")
         for flag, given, needed in (
@@ -73,10 +78,9 @@ class DesignRequest:
                 raise UsageError(f"{flag} needs {needed}.")
         if self.contrast_formula and not (self.group or self.formula):
             raise UsageError("--contrast-formula needs --group or --formula.")
-        of_levels = self.contrast or self.contrast_formula or self.all_pairs or self.reference
         for clash, message in (
             (
-                of_levels and self.continuous,
+                self.names_contrasts and self.continuous,
                 "A contrast compares levels, so it cannot go with --continuous.",
             ),
             (len(self.group) > 1 and self.continuous, "--continuous takes one --group."),
@@ -105,10 +109,16 @@ class DesignRequest:
     def recorded(self) -> dict[str, Any]:
         """The options for the run record, where one group or term is a name and not a list."""
         options = asdict(self)
-        for name in ("group",):
+        for name in ("group", "term"):
             if len(options[name]) < 2:
                 options[name] = next(iter(options[name]), None)
         return options
+
+    @property
+    def names_contrasts(self) -> bool:
+        """Whether the flags say which levels of --group to compare."""
+        listed = self.contrast or self.contrast_formula or self.all_pairs
+        return bool(listed) or self.reference is not None
 
     @property
     def adjusting(self) -> list[str]:

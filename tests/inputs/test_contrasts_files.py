@@ -155,3 +155,28 @@ def test_random_factor(factorial, formula):
 )
 def test_faulty_entries(factorial, assert_refused, entry, words):
     assert_refused(factorial(entry), *words)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "id,variable,reference,target,blocking\n,dose,0,5,sex;site\n",
+        "variable,reference,target,blocking\ndose,0,5,sex;site\n",
+        "- {comparison: [dose, 0, 5], blocking_factors: [sex, site]}\n",
+    ],
+)
+def test_an_entry_without_an_id_is_named_by_its_values(write, text):
+    assert read_contrasts(write("c", text), Reading(), Log())[0].id == "dose_0_5_sex_site"
+
+
+@pytest.mark.parametrize("text", ["Contrast\nb-a\n(b+c)/2-a\n", "b - a\nc - a\n"])
+def test_a_list_of_differences_is_pointed_to_its_flag(write, text):
+    with pytest.raises(DataError, match="each line as a --contrast-formula"):
+        read_contrasts(write("c.txt", text), Reading(), Log())
+
+
+def test_a_coefficient_of_a_numbered_factor(factorial):
+    run = factorial({"formula": "~ factor(cage.no)", "make_contrasts_str": "factor.cage.no.5"})
+    y = factorial.values
+    expected = y[:, [6, 7, 14, 15]].mean(1) - y[:, [0, 1, 8, 9]].mean(1)
+    np.testing.assert_allclose(run.table["mean"], expected)
