@@ -2,14 +2,39 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
 
 from benchmarks.papers.page import SEED, Claim, Run, Section, curves, image, number, table
 from shrinkcli.estimators import registry
-from shrinkcli.simulation.heterogeneity import PAPER_RULES, PAPER_T2, PAPER_TAU2, risk_curve
+from shrinkcli.estimators.method import Choice
+from shrinkcli.simulation.heterogeneity import draw_problem, normalised_losses
 
+# From section 5: the t² of Figures 1 and 2, by n, the τ² along their axis, and their rules.
+PAPER_T2 = {4: (1, 3, 5, 7.5), 10: (1, 3, 5, 7.5, 9, 11, 14, 16, 19, 22)}
+PAPER_TAU2 = tuple(step / 5 for step in range(21))
+PAPER_RULES = ("laguerre", "jacobi", "ml", "ml-adjusted")
 RULES = (*PAPER_RULES, "bayes")
 TABULATED = (0, 1, 2, 4)
+
+
+class Risk(NamedTuple):
+    value: float
+    se: float  # of the simulation
+
+
+def risk_curve(
+    rule: Choice, seed: int, draws: int, t2: Sequence[float], tau2: Sequence[float] = PAPER_TAU2
+) -> list[Risk]:
+    """The risk at each τ², all from the same gamma variates, as in the paper."""
+    curve = []
+    for value in tau2:
+        problem = draw_problem(np.random.default_rng(seed), draws, t2, value)
+        losses = normalised_losses(rule, problem, value)
+        curve.append(Risk(float(losses.mean()), float(losses.std(ddof=1) / np.sqrt(draws))))
+    return curve
 
 
 def section(run: Run) -> Section:

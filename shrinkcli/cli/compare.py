@@ -103,10 +103,10 @@ def _scenario_text(given: dict[str, Any]) -> str | None:
         raise UsageError("Give a matrix or --scenario, not both.")
     inputs = Inputs.of(given)
     if data is not None:
-        # A name that is no file, with nothing said of a design, can only be a mistyped scenario.
-        meant = names_scenario(data) or not (inputs.is_matrix or "." in data.partition(":")[0])
         is_file = data == "-" or (os.path.exists(data) and not os.path.isdir(data))
-        if is_file or not meant:
+        # With no extension and no design, a name can only be that of a scenario, perhaps mistyped.
+        looks_like_file = inputs.is_matrix or "." in data.partition(":")[0]
+        if is_file or (looks_like_file and not names_scenario(data)):
             if given["genes"] is not None:
                 raise UsageError("--genes is for scenarios; all of a matrix's genes are used.")
             return None

@@ -33,7 +33,8 @@ def command(name: str | None, as_json: bool) -> None:
       shrinkcli methods --json
     """
     found = registry.methods()
-    for problem in registry.plug_ins()[1]:
+    _, plug_in_problems = registry.plug_ins()
+    for problem in plug_in_problems:
         click.echo(f"Warning: {problem}", err=True)
     if name is not None:
         wanted = registry.ALIASES.get(name.lower(), name).partition(":")[0]
@@ -48,12 +49,16 @@ def command(name: str | None, as_json: bool) -> None:
         for kind, heading in HEADINGS.items():
             lines = [f"  {m.name:<17} {m.summary}" for m in found if m.kind == kind]
             click.echo("\n".join([heading, *lines, ""]))
-        click.echo("Aliases: " + "; ".join(f"{a} = {b}" for a, b in registry.ALIASES.items()))
+        click.echo(f"Aliases: {_listed(registry.ALIASES)}")
         click.echo("Options, limits and sources: shrinkcli methods NAME")
 
 
 def _aliases(method: Method) -> dict[str, str]:
-    return {a: b for a, b in registry.ALIASES.items() if b.partition(":")[0] == method.name}
+    return {
+        alias: text
+        for alias, text in registry.ALIASES.items()
+        if text.partition(":")[0] == method.name
+    }
 
 
 def _facts(method: Method) -> dict[str, Any]:
@@ -82,10 +87,16 @@ def _page(method: Method) -> str:
         lines += [f"  {option.name}={option.accepts} (default {show(option.default)})"]
         lines += [f"      {option.help}"]
     least = f"At least {method.least_genes} genes. " if method.least_genes > 1 else ""
-    facts = {
-        "Limits": (least + method.limits).strip(),
-        "Model null": ("yes" if method.model_null else "no") if method.kind == "variance" else "",
-        "Aliases": "; ".join(f"{alias} = {text}" for alias, text in _aliases(method).items()),
-        "Source": method.citation,
-    }
-    return "\n".join(lines + [f"  {label}: {text}" for label, text in facts.items() if text])
+    if limits := (least + method.limits).strip():
+        lines.append(f"  Limits: {limits}")
+    if method.kind == "variance":
+        lines.append(f"  Model null: {'yes' if method.model_null else 'no'}")
+    if aliases := _aliases(method):
+        lines.append(f"  Aliases: {_listed(aliases)}")
+    if method.citation:
+        lines.append(f"  Source: {method.citation}")
+    return "\n".join(lines)
+
+
+def _listed(aliases: dict[str, str]) -> str:
+    return "; ".join(f"{alias} = {text}" for alias, text in aliases.items())

@@ -28,6 +28,8 @@ class Request(Struct, frozen=True):
 
 
 class Candidate(Struct, frozen=True):
+    """A method, and the part in which it is compared. A test is named by its variance method."""
+
     kind: str  # variance, mean, test or heterogeneity
     method: str
     trend: bool | None = None
@@ -40,7 +42,8 @@ class Candidate(Struct, frozen=True):
     @property
     def label(self) -> str:
         trend = {None: "", True: " --trend", False: " --no-trend"}[self.trend]
-        return self.method + trend + " --null model" * (self.null == "model")
+        null = " --null model" if self.null == "model" else ""
+        return self.method + trend + null
 
     @property
     def flags(self) -> str:
@@ -88,5 +91,5 @@ def report_skipped(reasons: Mapping[Candidate, str], compared: int, log: Log) ->
 
 
 def skipped_entries(reasons: Mapping[Candidate, str]) -> list[dict[str, str]]:
-    """For the record."""
+    """The skipped methods, as the run record lists them."""
     return [{"method": c.label, "kind": c.kind, "reason": text} for c, text in reasons.items()]

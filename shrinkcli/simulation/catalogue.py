@@ -25,7 +25,7 @@ PRIOR_SHAPES = {
 
 
 def _number(name: str, default: Any, text: str, least: float, most: float) -> Option:
-    """A word as the default is also accepted as a value."""
+    """An option that takes a number. If its default is a word, it takes that word too."""
     words = (default,) if isinstance(default, str) else ()
     return Option(name, default, text, words, float, least, most)
 
@@ -80,8 +80,10 @@ MATRIX_OPTIONS = (
 
 
 class Entry(Struct, frozen=True):
+    """A scenario. It is described as a `Method`, so that its options are parsed the same way."""
+
     method: Method  # its `kind` is what is drawn: table, matrix, studies or problem
-    genes: int
+    genes: int  # by default
 
 
 def _entry(name: str, kind: str, draw: str, genes: int, summary: str, *options: Option) -> Entry:

@@ -23,7 +23,8 @@ from shrinkcli.simulation.scoring import PERMUTATIONS, Trial
 from shrinkcli.simulation.studies import GeneralProblem, Studies
 from shrinkcli.tables import Floats, Result
 
-# Neither is better when larger or smaller, or (the width) only beside the coverage.
+# These should be near their nominal values, not large or small. The width of an interval means
+# something only beside its coverage.
 UNRANKED = (
     "coverage",
     "coverage_called",
@@ -56,10 +57,10 @@ def compare_on_scenario(
 ) -> Result:
     def replicate(number: int) -> dict[Candidate, Scores | str]:
         score = _scorer(scenario, request, number)
-        return {candidate: _attempt(score, candidate) for candidate in entrants}
+        return {candidate: _attempt(score, candidate) for candidate in compared}
 
     with limited_threads(execution) as threads:
-        entrants = _entrants(scenario, request, log)
+        compared = _to_compare(scenario, request, log)
         unit = "draw" if scenario.kind == "problem" else "gene"
         log.info(
             f"Scenario {scenario}: {counted(request.replicates, 'replicate')} of "
@@ -69,7 +70,7 @@ def compare_on_scenario(
 
     series: dict[tuple[Candidate, str], _Series] = {}
     skipped = {}
-    for candidate in entrants:
+    for candidate in compared:
         found = [outcome[candidate] for outcome in outcomes]
         scores = [one for one in found if not isinstance(one, str)]
         if len(scores) < len(found):  # a mean over the easy replicates alone would flatter it
@@ -90,7 +91,7 @@ def compare_on_scenario(
     return comparison_result(rows, options, [analysis], _recommend(rows, series, request), log)
 
 
-def _entrants(scenario: Scenario, request: Request, log: Log) -> list[Candidate]:
+def _to_compare(scenario: Scenario, request: Request, log: Log) -> list[Candidate]:
     name = scenario.choice.method.name
     if request.trend and scenario.kind != "matrix":
         raise UsageError(f"--trend needs average expression, which scenario {name!r} lacks.")
@@ -155,7 +156,8 @@ def _recommend(
         if usual is not None:
             ranked = [row for row in ranked if _beats_default(row, usual, series)] or [usual]
         best = ranked[0].candidate
-        parts.append(f"{title}: {best.flags}{' (the default)' * (best == default)}")
+        remark = " (the default)" if best == default else ""
+        parts.append(f"{title}: {best.flags}{remark}")
     if not parts:
         return "The methods cannot be told apart on this scenario."
     return f"Of the methods compared, for {'; for '.join(parts)}."
@@ -167,7 +169,7 @@ def _beats_default(row: Row, usual: Row, series: dict[tuple[Candidate, str], _Se
         ours, theirs = series[row.candidate, measure], series[usual.candidate, measure]
         return measures.pooled(ours.totals - theirs.totals, theirs.counts)
 
-    if row.measure == "power":  # which must not be bought with false positives
+    if row.measure == "power":  # power must not be bought with false positives
         errors = series[row.candidate, "false_positive_rate"]
         rate, se = measures.pooled(errors.totals, errors.counts)
         too_many = beats(rate - measures.LEVEL, se, measures.LEVEL)

@@ -31,7 +31,7 @@ from shrinkcli.simulation.ranking import Row, beats, comparison_result
 from shrinkcli.simulation.replicates import generator, in_order
 from shrinkcli.tables import Matrix, Result
 
-GAIN = "{}_gain"  # over the default, whose standard error is that of the paired difference
+GAIN = "{}_gain"  # names the measure that is the default's error minus a method's
 
 
 class _Run(Struct, frozen=True):
@@ -54,7 +54,7 @@ def compare_on_matrix(inputs: Inputs, request: Request, execution: Execution, lo
     # The defaults always take part: they are what a recommendation has to beat.
     variances.insert(0, candidates.default("variance", request))
     means.insert(0, candidates.default("mean", request))
-    entrants = list(dict.fromkeys(variances + means))
+    compared = list(dict.fromkeys(variances + means))
 
     rows, analyses, advice = [], [], []
     with limited_threads(execution) as threads:
@@ -65,28 +65,30 @@ def compare_on_matrix(inputs: Inputs, request: Request, execution: Execution, lo
             several = len(designs) > 1
             name = f"{experiment.name}: {design.label}" if several else experiment.name
             values = experiment.values[:, design.samples].astype(np.float64)
-            found, analysis = _compare_design(name, values, design, entrants, run)
+            found, analysis = _compare_design(name, values, design, compared, run)
             rows += found
             analyses.append(analysis)
-            advice.append(f"For {design.label}: " * several + _recommend(found, request))
+            prefix = f"For {design.label}: " if several else ""
+            advice.append(prefix + _recommend(found, request))
     options = inputs.options() | asdict(request)
     return comparison_result(rows, options, analyses, "; ".join(advice), log)
 
 
 def _compare_design(
-    name: str, values: Matrix, design: Design, entrants: Sequence[Candidate], run: _Run
+    name: str, values: Matrix, design: Design, compared: Sequence[Candidate], run: _Run
 ) -> tuple[list[Row], dict[str, Any]]:
     request, log = run.request, run.log
     unit = "subject" if design.random else "sample"
     values, design = splitting.independent_units(values, design)
     splits, units = splitting.draw_splits(design, generator(request.seed), request.replicates)
     total, held = design.samples.size, float(np.mean([split.sum() for split in splits]))
+    manner = "" if units == "samples" else f", as {units}"
     log.info(
-        f"{counted(len(splits), 'split')}, each holding out {held:.3g} of {counted(total, unit)}"
-        f"{'' if units == 'samples' else f', as {units}'}."
+        f"{counted(len(splits), 'split')}, each holding out {held:.3g} of "
+        f"{counted(total, unit)}{manner}."
     )
     if design.df_effect > 1 or not splitting.estimable(design, splits[0]):
-        entrants = [candidate for candidate in entrants if candidate.kind != "mean"]
+        compared = [candidate for candidate in compared if candidate.kind != "mean"]
         why = "the held-out samples are too few to give an effect of their own"
         if design.df_effect > 1:
             why = "an F-test has no mean; --contrast names two levels"
@@ -94,7 +96,7 @@ def _compare_design(
 
     whole = fit_linear(values, design, relabel=False)[0]
     default = candidates.default("variance", request)
-    score = partial(split_losses, values, design, whole, entrants=entrants, default=default)
+    score = partial(split_losses, values, design, whole, compared=compared, default=default)
     tallies: dict[tuple[Candidate, str], Tally] = {}
     skipped: dict[Candidate, str] = {}
     for outcome in in_order(score, splits, run.threads, run.progress):
@@ -126,6 +128,7 @@ def _recommend(rows: Sequence[Row], request: Request) -> str:
     found = {(row.candidate, row.measure): row for row in rows}
 
     def gains(candidate: Candidate, measure: str, sign: int = 1) -> bool:
+        """Whether it clearly beats the default, or with a sign of −1 clearly loses to it."""
         gain = found.get((candidate, GAIN.format(measure)))
         if gain is None:
             return False
@@ -140,9 +143,11 @@ def _recommend(rows: Sequence[Row], request: Request) -> str:
             for row in scored
             if gains(row.candidate, measure) and not gains(row.candidate, LOG_ERROR, sign=-1)
         ]
-        if scored:
-            flags.append([*better, candidates.default(kind, request)][0].flags)
-        changed += [f"{kind}s"] * bool(better)
+        if better:
+            flags.append(better[0].flags)
+            changed.append(f"{kind}s")
+        elif scored:
+            flags.append(candidates.default(kind, request).flags)
     if not changed:
         return f"No method beats the default beyond noise, so keep it: {' '.join(flags)}"
     return f"The held-out {' and '.join(changed)} are best predicted with: {' '.join(flags)}"

@@ -28,7 +28,7 @@ class Truth(Struct, frozen=True):
     changed: Bools
 
     def columns(self) -> Columns:
-        mean: Columns = {} if self.mean is None else {"true_mean": self.mean + 0.0}  # no −0
+        mean: Columns = {} if self.mean is None else {"true_mean": self.mean + 0.0}  # −0 becomes 0
         return mean | {"true_variance": self.variance, "true_changed": self.changed.astype(int)}
 
 

@@ -22,7 +22,7 @@ from shrinkcli.tables import Bools, Floats, Matrix
 LOG_ERROR = "held_out_log_error"
 CENTRED_LOG_ERROR = "held_out_centred_log_error"
 SQUARED_ERROR = "held_out_squared_error"
-ROUNDING = 1e-10  # of a gene's sum of squares; a held-out part this small is a tie
+ROUNDING = 1e-10  # a smaller share of a gene's sum of squares comes from tied values
 
 Losses = dict[str, Floats]  # by measure, for each gene; NaN where the gene cannot be scored
 
@@ -32,10 +32,13 @@ def split_losses(
     design: Design,
     whole: Summary,
     held: Bools,
-    entrants: Sequence[Candidate],
+    compared: Sequence[Candidate],
     default: Candidate,
 ) -> dict[Candidate, Losses | str]:
-    """Fit on the samples that are not `held`, and score on the rest. Text says why one cannot."""
+    """Fit each method on the samples that are not `held`, and score it on those that are.
+
+    A method that cannot be used gets the reason in place of its losses.
+    """
 
     def fit(kept: Bools) -> Summary:
         return fit_linear(values[:, kept], restricted(design, kept), relabel=False)[0]
@@ -53,7 +56,7 @@ def split_losses(
         return fits[candidate]
 
     log_variance = _held_out_log_variance(whole, training)
-    effect = fit(held).mean if any(c.kind == "mean" for c in entrants) else None
+    effect = fit(held).mean if any(c.kind == "mean" for c in compared) else None
 
     def losses(candidate: Candidate) -> Losses:
         if candidate.kind == "variance":
@@ -69,7 +72,7 @@ def split_losses(
         return {SQUARED_ERROR: error**2}
 
     outcome: dict[Candidate, Losses | str] = {}
-    for candidate in entrants:
+    for candidate in compared:
         try:
             outcome[candidate] = losses(candidate)
         except ShrinkError as error:
@@ -100,7 +103,7 @@ class Tally(Struct):
     """A loss, summed by gene and averaged by split."""
 
     by_gene: Floats
-    scored: Floats  # how often each gene was
+    scored: Floats  # the number of splits in which each gene was scored
     by_split: list[float] = []
 
     @classmethod
@@ -125,7 +128,7 @@ class Tally(Struct):
         """
         count = self.scored.sum()
         value = self.by_gene.sum() / count
-        # hypot, because the squares of squared errors can overflow.
+        # hypot gives the root of a sum of squares, even where squaring the losses would overflow.
         genes = np.hypot.reduce((self.by_gene - value * self.scored) / count)
         splits = len(self.by_split)
         deviation = np.subtract(self.by_split, np.mean(self.by_split))

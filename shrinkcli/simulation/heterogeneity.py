@@ -1,10 +1,4 @@
-"""Data with known truth for the heterogeneity rules and for `meta`, and the scores of a rule.
-
-A `rule` is `registry.choose("heterogeneity", "bayes")` or the like.
-
-The paper's problem: `draw_problem`, then `normalised_risk`; or `risk_curve` for a whole figure.
-Genes in several studies: `draw_studies`, then `performance`; `long_table` is `meta`'s input.
-"""
+"""Data with known truth for the heterogeneity rules and for `meta`, and how a rule does on them."""
 
 from __future__ import annotations
 
@@ -18,26 +12,8 @@ from shrinkcli.meta_analysis.combining import combine
 from shrinkcli.meta_analysis.heterogeneity.problem import Problem
 from shrinkcli.meta_analysis.heterogeneity.rules import apply_rule
 from shrinkcli.nulls.multiplicity import benjamini_hochberg
+from shrinkcli.simulation.measures import LEVEL
 from shrinkcli.tables import Columns, Floats
-
-# Rukhin (2014), section 5: the t² of Figures 1 and 2, by n, and the τ² along their axis.
-PAPER_T2 = {4: (1, 3, 5, 7.5), 10: (1, 3, 5, 7.5, 9, 11, 14, 16, 19, 22)}
-PAPER_TAU2 = tuple(step / 5 for step in range(21))
-PAPER_RULES = ("laguerre", "jacobi", "ml", "ml-adjusted")
-
-# How τ² is laid over the genes, for a given `tau2` and each gene's typical variance s.
-PATTERNS = {
-    "relative": "τ² = tau2·s",
-    "constant": "τ² = tau2 for every gene; the median s is 1",
-    "varied": "τ² = tau2·s·exp(N(0, 2²))",
-    "changed": "τ² = tau2·s for the changed genes, and 0 for the rest",
-    "rare": "τ² = tau2·s for one gene in 20, and 0 for the rest",
-}
-
-
-class Risk(Struct, frozen=True):
-    value: float
-    se: float  # of the simulation
 
 
 class SimulatedStudies(Struct, frozen=True):
@@ -50,11 +26,11 @@ class SimulatedStudies(Struct, frozen=True):
 class Performance(Struct, frozen=True):
     """Shares of genes; NaN where there are no genes of the kind."""
 
-    false_positives: float  # unchanged genes with p < 1 − level
+    false_positives: float  # unchanged genes with p < LEVEL
     coverage: float  # all genes whose interval holds the truth
     coverage_changed: float
-    power: float  # changed genes with p < 1 − level
-    false_discoveries: float  # unchanged genes among the BH calls at 1 − level; 0 with no call
+    power: float  # changed genes with p < LEVEL
+    false_discoveries: float  # unchanged genes among the BH calls at LEVEL; 0 with no call
     squared_error: float  # of the mean, as a multiple of what knowing τ² would give
 
 
@@ -66,22 +42,14 @@ def draw_problem(
     return Problem((tau2 + known) * rng.gamma(nu, size=known.shape), known, np.full(len(t2), nu))
 
 
-def normalised_risk(rule: Choice, problem: Problem, tau2: float) -> Risk:
-    """The mean of Σ (y_j/ν_j)(δ_j − d_j)² / Σ d_j, with d_j = 1/(τ² + t_j²): (2) for b_j = 1."""
+def normalised_losses(rule: Choice, problem: Problem, tau2: float) -> Floats:
+    """Each row's Σ (y_j/ν_j)(δ_j − d_j)² / Σ d_j, where d_j = 1/(τ² + t_j²).
+
+    Their mean is Rukhin's risk (2), with all b_j = 1.
+    """
     truth = 1 / (tau2 + problem.t2)
     error = apply_rule(rule, problem).delta - truth
-    loss = (problem.y / problem.nu * error**2).sum(axis=1) / truth.sum(axis=1)
-    return Risk(float(loss.mean()), float(loss.std(ddof=1) / np.sqrt(loss.size)))
-
-
-def risk_curve(
-    rule: Choice, seed: int, draws: int, t2: Sequence[float], tau2: Sequence[float] = PAPER_TAU2
-) -> list[Risk]:
-    """The risk at each τ², all from the same gamma variates, as in the paper (50,000 draws)."""
-    return [
-        normalised_risk(rule, draw_problem(np.random.default_rng(seed), draws, t2, value), value)
-        for value in tau2
-    ]
+    return np.asarray((problem.y / problem.nu * error**2).sum(axis=1) / truth.sum(axis=1))
 
 
 def draw_studies(
@@ -94,7 +62,7 @@ def draw_studies(
     changed: float = 0.1,
     effect_size: float = 3.0,
 ) -> SimulatedStudies:
-    """Normal effects with known variances; see `PATTERNS` for the meaning of `tau2`.
+    """Normal effects with known variances. `pattern` says how `tau2` is laid over the genes.
 
     Each gene has a log-normal typical variance. About it, its studies' variances are log-uniform,
     the largest `variance_ratio` times the smallest. The first `changed` share of the genes lie
@@ -106,14 +74,14 @@ def draw_studies(
     position /= position.max(axis=1, keepdims=True)
     variance = typical[:, None] * variance_ratio ** (position - 0.5)
     is_changed = np.arange(genes) < round(changed * genes)
-    shapes = {
+    multiples_of_tau2 = {
         "relative": typical,
         "constant": np.ones(genes),
         "varied": typical * np.exp(rng.normal(0, 2, genes)),
         "changed": typical * is_changed,
         "rare": typical * (rng.random(genes) < 0.05),
     }
-    true_tau2 = tau2 * shapes[pattern]
+    true_tau2 = tau2 * multiples_of_tau2[pattern]
     total = variance + true_tau2[:, None]
     size = rng.choice([-effect_size, effect_size], genes) / np.sqrt((1 / total).sum(axis=1))
     true_mean = np.where(is_changed, size, 0.0)
@@ -134,15 +102,13 @@ def long_table(data: SimulatedStudies) -> Columns:
     }
 
 
-def performance(
-    rule: Choice, data: SimulatedStudies, level: float = 0.95, hartung_knapp: bool = False
-) -> Performance:
+def performance(rule: Choice, data: SimulatedStudies, hartung_knapp: bool = False) -> Performance:
     """How `meta` does with this rule. `ml` with `hartung_knapp` is the usual test."""
-    pooled = combine(data.effect, data.variance, rule, level, hartung_knapp)
+    pooled = combine(data.effect, data.variance, rule, 1 - LEVEL, hartung_knapp)
     changed = data.true_mean != 0
-    rejected = pooled.p_value < 1 - level
+    rejected = pooled.p_value < LEVEL
     covered = (pooled.lower <= data.true_mean) & (data.true_mean <= pooled.upper)
-    called = benjamini_hochberg(pooled.p_value) <= 1 - level
+    called = benjamini_hochberg(pooled.p_value) <= LEVEL
     best_precision = (1 / (data.variance + data.true_tau2[:, None])).sum(axis=1)
     return Performance(
         false_positives=_share(rejected[~changed].sum(), (~changed).sum()),

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
 import numpy as np
 
+from shrinkcli.parallel import streamed
+
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 
-# Keeps simulated data independent of the permutations that `test` draws from the same --seed.
+# This keeps simulated data independent of the permutations that `test` draws from the same --seed.
 _STREAM = 0x51D
 
 
@@ -20,17 +21,13 @@ def generator(seed: int, replicate: int = 0) -> np.random.Generator:
 
 
 def in_order(
-    work: Callable[[Item], Outcome], items: Sequence[Item], threads: int, progress: bool = False
+    work: Callable[[Item], Outcome], items: Sequence[Item], threads: int, progress: bool
 ) -> Iterator[Outcome]:
     """`map` on threads, with a progress bar if asked."""
     from tqdm import tqdm
 
     layout = "Comparing {percentage:3.0f}% |{bar}| {elapsed}, {remaining} left"
-    pool = ThreadPoolExecutor(threads)
-    try:
-        outcomes = map(work, items) if threads == 1 else pool.map(work, items)
-        yield from tqdm(
-            outcomes, total=len(items), leave=False, bar_format=layout, disable=not progress
-        )
-    finally:
-        pool.shutdown(wait=False, cancel_futures=True)
+    outcomes = streamed(work, items, threads)
+    yield from tqdm(
+        outcomes, total=len(items), leave=False, bar_format=layout, disable=not progress
+    )

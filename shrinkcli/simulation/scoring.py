@@ -42,7 +42,11 @@ def shrunk_variances(problem: Problem, candidate: Candidate) -> Shrinkage:
 
 
 class Trial:
-    """`default` is the variance method under the mean methods, and the test that calls genes."""
+    """Scores methods on one data set, and keeps the fits that several of them need.
+
+    The mean methods are all given the variances of `default`, and its test decides which genes
+    count as called.
+    """
 
     def __init__(self, problem: Problem, truth: Truth, default: Candidate, seed: int) -> None:
         self.problem, self.truth, self.default, self.seed = problem, truth, default, seed

@@ -91,7 +91,11 @@ def draw_splits(design: Design, rng: np.random.Generator, most: int) -> tuple[li
 
 
 def _schemes(design: Design) -> Iterator[tuple[Ints, Ints, str]]:
-    """Each sample's unit and stratum, the most fitting scheme first."""
+    """The ways to split the samples, the most fitting first.
+
+    Each gives every sample a unit, which is held out whole, and a stratum, from which a third of
+    the units is drawn. The text says what the units are.
+    """
     count = design.samples.size
     samples, together = np.arange(count), np.zeros(count, dtype=np.int64)
     groups = _codes(design.tested)
@@ -101,7 +105,7 @@ def _schemes(design: Design) -> Iterator[tuple[Ints, Ints, str]]:
     cells = _codes(np.column_stack([groups, *design.factors.values()]))
     if np.bincount(cells).min() >= 3:
         yield samples, cells, "samples"
-    # Pairs and arrays: a sample says nothing without the rest of its block.
+    # In small blocks, such as pairs and arrays, a sample says nothing without the rest of its own.
     for name, codes in factors:
         if codes.max() >= 2 and np.bincount(codes).mean() < 2 * (groups.max() + 1):
             yield codes, together, f"whole levels of {name}"

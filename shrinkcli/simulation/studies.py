@@ -11,7 +11,7 @@ from shrinkcli.estimators.method import Choice
 from shrinkcli.meta_analysis.heterogeneity.problem import Problem
 from shrinkcli.simulation import heterogeneity
 from shrinkcli.simulation.catalogue import parse_t2
-from shrinkcli.simulation.measures import Scores, once
+from shrinkcli.simulation.measures import Scores, per_data_set
 from shrinkcli.tables import Columns
 
 
@@ -26,11 +26,11 @@ class Studies(Struct, frozen=True):
             raise DataError("It needs 4 studies; with fewer, `meta` uses ml in its place.")
         found = heterogeneity.performance(rule, self.data)
         return {
-            "relative_squared_error": once(found.squared_error),
-            "coverage": once(found.coverage),
-            "false_positive_rate": once(found.false_positives),
-            "detection_rate": once(found.power),
-            "false_discovery_proportion": once(found.false_discoveries),
+            "relative_squared_error": per_data_set(found.squared_error),
+            "coverage": per_data_set(found.coverage),
+            "false_positive_rate": per_data_set(found.false_positives),
+            "detection_rate": per_data_set(found.power),
+            "false_discovery_proportion": per_data_set(found.false_discoveries),
         }
 
 
@@ -51,7 +51,8 @@ class GeneralProblem(Struct, frozen=True):
     def score(self, rule: Choice) -> Scores:
         if len(self.problem.y) < 2:
             raise DataError("A risk needs at least 2 draws. Raise --genes.")
-        return {"risk": once(heterogeneity.normalised_risk(rule, self.problem, self.tau2).value)}
+        losses = heterogeneity.normalised_losses(rule, self.problem, self.tau2)
+        return {"risk": per_data_set(float(losses.mean()))}
 
 
 def studies(

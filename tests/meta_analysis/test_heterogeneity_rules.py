@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 from scipy import integrate, optimize, special
 
+from benchmarks.papers.rukhin import PAPER_T2, risk_curve
 from shrinkcli.api.meta import heterogeneity
 from shrinkcli.errors import DataError, ShrinkWarning, UsageError
 from shrinkcli.estimators import registry
 from shrinkcli.estimators.heterogeneity import METHODS
-from shrinkcli.simulation.heterogeneity import PAPER_T2, risk_curve
 
 NAMES = [method.name for method in METHODS]
 

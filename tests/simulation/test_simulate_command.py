@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from shrinkcli.simulation import catalogue, heterogeneity
+from shrinkcli.simulation import catalogue
 
 MATRICES = ("two-groups", "groups", "paired", "loop", "technical")
 
@@ -153,9 +153,11 @@ def test_rukhin_draws_scaled_gammas(shrink):
     assert follows(table.y / (table.t2 + table.true_tau2), stats.gamma(3).cdf)
 
 
-def test_every_pattern_of_heterogeneity_is_offered():
+def test_every_pattern_of_heterogeneity_is_drawn_differently():
     options = {option.name: option for option in catalogue.BY_NAME["studies"].method.options}
-    assert set(options["pattern"].choices) == set(heterogeneity.PATTERNS)
+    patterns = options["pattern"].choices
+    drawn = [catalogue.choose(f"studies:pattern={name}", 200).draw(1) for name in patterns]
+    assert len({studies.data.true_tau2.tobytes() for studies in drawn}) == len(patterns) == 5
 
 
 def test_the_seed_decides_the_bytes(shrink):
