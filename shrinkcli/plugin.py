@@ -25,10 +25,26 @@ def variance_estimator(
     least_genes: int = 1,
     df_above: float = 0.0,
 ) -> object:
-    """`fit(variance, df, **options)` returns a function `shrink(variance, df)`.
+    """Describe an estimator of variances, for `--method`.
 
-    All are positive arrays with one number per gene, and so is what `shrink` returns. `fit` is
-    called again for every resample, from several threads at once.
+    Parameters
+    ----------
+    name : str
+        The method's name on the command line.
+    summary : str
+        One line for `shrinkcli methods`.
+    fit : callable
+        `fit(variance, df, **options)` returns a function `shrink(variance, df)`. Their arrays are
+        positive, with one number for each gene, and so must be the array that `shrink` returns.
+        `fit` is called again for every resample, from several threads at once.
+    options : sequence of Option
+        What may be given as `name:key=value`. Each is passed to `fit` as a keyword.
+    citation : str
+        The method's source, for `shrinkcli methods` and the run record.
+    least_genes : int
+        The method is refused for fewer genes than this.
+    df_above : float
+        The method is refused unless the median gene has more df than this.
     """
     adapted = partial(_fit_variances, name, fit)
     return _Method(name, "variance", summary, adapted, citation, (*options,), least_genes, df_above)
@@ -43,10 +59,24 @@ def mean_estimator(
     citation: str = "",
     least_genes: int = 1,
 ) -> object:
-    """`fit(mean, variance, df, level, **options)` returns arrays (estimate, lower, upper).
+    """Describe an estimator of effects, for `--mean-method`.
 
-    `variance` is the shrunk variance of `mean`, and `df` that of the shrunk variance. Both `mean`
-    and the results are in units of a typical standard error. NaN stands for no interval.
+    Parameters
+    ----------
+    name : str
+        The method's name on the command line.
+    summary : str
+        One line for `shrinkcli methods`.
+    fit : callable
+        `fit(mean, variance, df, level, **options)` returns the arrays (estimate, lower, upper),
+        with NaN for no interval. `variance` is the shrunk variance of `mean`, and `df` are that
+        variance's. `mean` and the results are in units of a typical standard error.
+    options : sequence of Option
+        What may be given as `name:key=value`. Each is passed to `fit` as a keyword.
+    citation : str
+        The method's source, for `shrinkcli methods` and the run record.
+    least_genes : int
+        The method is refused for fewer genes than this.
     """
     adapted = partial(_fit_means, fit)
     return _Method(name, "mean", summary, adapted, citation, (*options,), least_genes)

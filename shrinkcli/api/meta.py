@@ -39,12 +39,26 @@ def meta(
 ) -> DataFrame:
     """Pool each gene's effect over studies, as `shrinkcli meta` does.
 
-    `data` is one long table (gene, study, mean, variance), a list of gene tables with one study
-    each, or a dict of them by study name. A table is a DataFrame or a path. The keywords are the
-    command's flags; `column` maps a role to a column's name, as in `{"study": "cohort"}`.
+    Parameters
+    ----------
+    data : DataFrame or path, or a list or dict of them
+        One long table with the columns gene, study, mean and variance; or a list of gene tables,
+        one for each study; or a dict of gene tables by the studies' names.
+    method : str, default 'bayes'
+        The rule for the variance between studies, as 'NAME' or 'NAME:key=value'.
+        `shrinkcli methods` lists the names.
+    hartung_knapp : bool, default False
+        Test each gene on its own, learning nothing from the others. It is far less powerful.
+    sort : bool, default False
+        Order the rows by p-value.
+    report : path, optional
+        Write the HTML report there.
 
-    Returns one row per gene: gene, studies, mean, se, tau2, lower, upper, p_value, p_adjusted,
-    call and note. The run record is in `.attrs`.
+    Returns
+    -------
+    DataFrame
+        One row for each gene, with the columns gene, studies, mean, se, tau2, lower, upper,
+        p_value, p_adjusted, call and note. The run record is in `attrs["record"]`.
     """
     from shrinkcli.meta_analysis.job import run_meta
 
@@ -69,11 +83,23 @@ def heterogeneity(
 ) -> Heterogeneity:
     """Estimate each 1/(τ² + t_j²) from y_j ~ (τ² + t_j²)·Gamma(ν_j), as in Rukhin (2014).
 
-    `y` holds n values, or one row of n for each independent problem. `t2` holds n values, or has
-    the shape of `y`. `nu` is one number, or n.
+    Parameters
+    ----------
+    y : array
+        The n observations, none of them negative; or a row of n for each independent problem.
+    t2 : array
+        The known, positive variances t_j²: n of them, or an array in the shape of `y`.
+    nu : float or array, default 0.5
+        The gamma shapes ν_j: one number, or n.
+    method : str, default 'bayes'
+        The rule, as 'NAME' or 'NAME:key=value'. `shrinkcli methods` lists the names.
 
-    The result has `delta`, in the shape of `y`, and one `tau2` per problem. Where a rule does not
-    apply, `flagged` is true and `caveat` says why; there is a warning too.
+    Returns
+    -------
+    Heterogeneity
+        Its `delta` holds the estimates, in the shape of `y`, and `tau2` has one value for each
+        problem. Where the rule does not apply, `flagged` is true and `caveat` says why; a
+        `ShrinkWarning` is raised too.
     """
     rule = registry.choose("heterogeneity", method)
     observed = _numbers("y", y)

@@ -24,6 +24,7 @@ class ShrunkMeans(Struct, frozen=True):
     lower: Floats
     upper: Floats
     hyperparameters: dict[str, Any]
+    warnings: tuple[str, ...] = ()
 
 
 def shrink_means(
@@ -35,9 +36,10 @@ def shrink_means(
     reference: GeneVariances | None = None,
     threads: int = 1,
 ) -> ShrunkMeans:
-    """`factor` turns the variances of `shrinkage` into those of `mean`.
+    """Shrink the effects, and give each an interval at `level`.
 
-    Genes without a mean or a variance of their own get NaN.
+    `factor` turns the variances of `shrinkage` into those of `mean`. Genes without a mean or a
+    variance of their own get NaN.
     """
     genes = shrinkage.genes
     rows = genes.usable & ~np.isnan(mean)
@@ -51,19 +53,22 @@ def shrink_means(
             f"Mean method {choice.method.name!r} needs at least {choice.method.least_genes} genes "
             f"with a mean and a positive variance, not {count}. Use --mean-method none."
         )
+    # The estimator works in units of a typical standard error, so the data's scale cannot matter.
     unit = float(np.sqrt(np.median((genes.variance * factor)[rows])))
     to_units = compact(factor[rows] / unit**2)
 
-    def in_units(found: tuple[Floats, Floats] | None) -> tuple[Floats, Floats]:
-        variance, df = found or (genes.variance, genes.df)
+    def in_units(variance: Floats, df: Floats) -> tuple[Floats, Floats]:
         return variance[rows] * to_units, compact(df[rows])
 
     def refit(name: str, on: GeneVariances) -> Shrinkage:
         return shrink(registry.choose("variance", name), on, "estimate", reference)
 
+    def posterior_of(fitted: Shrinkage) -> tuple[Floats, Floats]:
+        return in_units(*(fitted.posterior() or (genes.variance, genes.df)))
+
     def moderated() -> tuple[Floats, Floats]:
         own = shrinkage.posterior() if shrinkage.fit.has_prior else None
-        return in_units(own or refit("auto", genes).posterior())
+        return in_units(*own) if own else posterior_of(refit("auto", genes))
 
     def shrunk_by(name: str, df: Floats) -> Floats:
         assumed = genes.df.copy()
@@ -73,21 +78,22 @@ def shrink_means(
     fit: MeanFit = choice.fit(
         Effects(
             mean[rows] / unit,
-            *in_units(None),
+            *in_units(genes.variance, genes.df),
             level=level,
-            for_interval=lambda: in_units(shrinkage.posterior()),
+            for_interval=lambda: posterior_of(shrinkage),
             moderated=moderated,
             shrunk_by=shrunk_by,
             threads=threads,
         )
     )
-    columns = [np.full(mean.size, np.nan) for _ in range(3)]
-    for column, found in zip(columns, (fit.estimate, fit.lower, fit.upper), strict=True):
-        column[rows] = unit * found
+    estimate, lower, upper = (np.full(mean.size, np.nan) for _ in range(3))
+    lower[rows], upper[rows] = unit * fit.lower, unit * fit.upper
     if choice.method.name == "none":
-        columns[0] = mean  # to the last digit
+        estimate = mean  # a change of units and back could alter the last digit
+    else:
+        estimate[rows] = unit * fit.estimate
     fitted = {
         name: value * unit if name in fit.in_effect_units else value
         for name, value in fit.hyperparameters.items()
     }
-    return ShrunkMeans(choice, columns[0], columns[1], columns[2], fitted)
+    return ShrunkMeans(choice, estimate, lower, upper, fitted, fit.warnings)

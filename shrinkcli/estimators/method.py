@@ -1,4 +1,7 @@
-"""What a registry entry is. Imports nothing heavy, so that listing methods is instant."""
+"""How a method and its options are described, and how a user's choice of them is parsed.
+
+This module imports nothing heavy, so that listing the methods is instant.
+"""
 
 from __future__ import annotations
 
@@ -42,12 +45,12 @@ class Option:
     @property
     def accepts(self) -> str:
         nouns: dict[Any, str] = {bool: "true|false", int: "an integer", float: "a number"}
-        free = nouns.get(self.type, "a name") if self.type else ""
-        if math.isfinite(self.least) and math.isfinite(self.most):
-            free += f" from {self.least:g} to {self.most:g}"
-        elif math.isfinite(self.least):
-            free += f" from {self.least:g}"
-        return " or ".join(filter(None, ["|".join(self.choices), free]))
+        typed = nouns.get(self.type, "a name") if self.type else ""
+        if math.isfinite(self.least):
+            typed += f" from {self.least:g}"
+            if math.isfinite(self.most):
+                typed += f" to {self.most:g}"
+        return " or ".join(filter(None, ["|".join(self.choices), typed]))
 
 
 class Method(Struct, frozen=True):
@@ -60,10 +63,10 @@ class Method(Struct, frozen=True):
     citation: str = ""
     options: tuple[Option, ...] = ()
     least_genes: int = 1
-    # The df must exceed this. A function of the options where the limit depends on them.
+    # The median gene's df must exceed this number, which may be a function of the options.
     df_above: float | Callable[[Mapping[str, Any]], float] = 0.0
     limits: str = ""  # further limits, in words
-    model_null: bool = False
+    model_null: bool = False  # whether it has p-values of its own, for `--null model`
     # Permuting a changed gene inflates its variance. A method that passes this on to the other
     # genes would make the null too narrow, and is refitted on the null's pool of genes alone.
     refit_on_pool: bool = False
@@ -95,7 +98,11 @@ class Choice(Struct, frozen=True):
 
     @property
     def options(self) -> dict[str, Any]:
-        return {o.name: self.given.get(o.name, o.default) for o in self.method.options}
+        """The value of every option: the one given, or else the default."""
+        return {
+            option.name: self.given.get(option.name, option.default)
+            for option in self.method.options
+        }
 
     @property
     def df_above(self) -> float:
@@ -109,7 +116,8 @@ class Choice(Struct, frozen=True):
             module, _, name = function.partition(":")
             function = getattr(import_module(module), name)
         assert callable(function)
-        return function(*data, **{k.replace("-", "_"): v for k, v in self.options.items()})
+        keywords = {name.replace("-", "_"): value for name, value in self.options.items()}
+        return function(*data, **keywords)
 
     def __str__(self) -> str:
         settings = ",".join(f"{key}={show(value)}" for key, value in self.given.items())

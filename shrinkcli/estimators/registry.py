@@ -38,7 +38,9 @@ def plug_ins() -> tuple[tuple[Method, ...], tuple[str, ...]]:
 
 
 def methods(kind: str | None = None) -> list[Method]:
-    return [m for m in (*BUILT_IN, *plug_ins()[0]) if kind in (None, m.kind)]
+    """All methods of a kind, or of any kind."""
+    plugged_in, _ = plug_ins()
+    return [method for method in (*BUILT_IN, *plugged_in) if kind in (None, method.kind)]
 
 
 def choose(kind: str, text: str) -> Choice:
@@ -58,7 +60,6 @@ def choose(kind: str, text: str) -> Choice:
 def unknown_method(name: str, kind: str | None) -> str:
     names = list(dict.fromkeys(method.name for method in methods(kind)))
     what = f"{kind} method" if kind else "method"
-    offer = f"Choose from: {', '.join(names)}."
-    return " ".join(
-        [f"There is no {what} {name!r}.{suggestion(name, names)}", offer, *plug_ins()[1]]
-    )
+    message = f"There is no {what} {name!r}.{suggestion(name, names)}"
+    _, plug_in_problems = plug_ins()  # one of these may be why the name is unknown
+    return " ".join([message, f"Choose from: {', '.join(names)}.", *plug_in_problems])

@@ -1,4 +1,4 @@
 """All of `meta`: studies, their heterogeneity, and the test of the combined effect.
 
-Not named `meta`, which would hide the function `shrinkcli.meta`.
+The package is not named `meta`, because that would hide the function `shrinkcli.meta`.
 """

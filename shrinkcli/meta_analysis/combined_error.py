@@ -11,14 +11,15 @@ import numpy as np
 from msgspec import Struct
 from scipy import special
 
+from shrinkcli.estimators.numerics import bracketed_roots
 from shrinkcli.meta_analysis.combined_mean import Studies
 from shrinkcli.meta_analysis.heterogeneity.problem import blocks
 from shrinkcli.meta_analysis.shared_prior import Prior, conditional
-from shrinkcli.tables import Floats, Ints
+from shrinkcli.tables import Bools, Floats, Ints
 
 
 class _Mixture(Struct, frozen=True):
-    """Genes × components."""
+    """The distribution of each gene's error. The arrays are genes × components."""
 
     weight: Floats
     centre: Floats
@@ -39,7 +40,7 @@ class _Mixture(Struct, frozen=True):
         return tail
 
     def density(self, size: Floats) -> Floats:
-        """Of |error|."""
+        """The density of |error| at `size`."""
         above, below = self._standardise(size)
         heights = np.exp(-(above**2) / 2) + np.exp(-(below**2) / 2)
         density: Floats = (self.weight * heights / self.sd).sum(axis=1) / np.sqrt(2 * np.pi)
@@ -68,11 +69,12 @@ def learned_inference(studies: Studies, mean: Floats, prior: Prior, level: float
 
 
 def _interval(mean: Floats, width: Floats, width_if_large: Floats) -> tuple[Floats, Floats]:
-    """mean ± width_if_large, with the end nearer 0 bent so as to cross 0 when mean − width does.
+    """The interval mean ± width_if_large, with the end that is nearer 0 moved to agree with p.
 
-    Changed genes often differ more between studies than the rest. Whether 0 is plausible is then
-    a question for the prior of all genes, but how large the effect may be is one for that of the
-    large effects. The bend keeps the interval and the p-value in agreement.
+    Changed genes often differ more between studies than the rest. So the prior of all genes, which
+    gives `width` and the p-value, decides whether 0 is plausible, while the prior of the large
+    effects decides how large the effect may be. The near end crosses 0 just when |mean| − width
+    does, so the interval excludes 0 exactly when the test rejects.
     """
     size, stretch = np.abs(mean), width_if_large / width
     gap = size - width
@@ -82,22 +84,17 @@ def _interval(mean: Floats, width: Floats, width_if_large: Floats) -> tuple[Floa
 
 
 def _half_width(error: _Mixture, alpha: float, start: Floats) -> Floats:
-    """Solve P(|error| ≥ h) = alpha: Newton's method on log–log axes, kept within a bracket."""
+    """The h at which P(|error| ≥ h) = alpha, by Newton's method on log–log axes."""
+
+    def newton(rows: Ints, log_width: Floats) -> tuple[Bools, Floats, Bools]:
+        width, part = np.exp(log_width), error.take(rows)
+        tail = part.tail(width)
+        with np.errstate(all="ignore"):  # a step that is not finite gives way to bisection
+            step = np.log(tail / alpha) * tail / (width * part.density(width))
+        # The error that is left after a step is about the square of that step.
+        return tail > alpha, log_width + step, np.abs(step) <= 1e-4
+
     z = -special.ndtri(alpha / 2)
-    low, high = z * error.sd.min(axis=1), (np.abs(error.centre) + z * error.sd).max(axis=1)
-    width = np.clip(start, low, high)
-    moving = np.arange(width.size)
-    for _ in range(100):
-        here, part = width[moving], error.take(moving)
-        tail = part.tail(here)
-        low, high = np.where(tail > alpha, here, low), np.where(tail > alpha, high, here)
-        with np.errstate(all="ignore"):  # a step that is not finite falls outside the bracket
-            newton = here * np.exp(np.log(tail / alpha) * tail / (here * part.density(here)))
-        inside = (low <= newton) & (newton <= high)
-        width[moving] = np.where(inside, newton, np.sqrt(low) * np.sqrt(high))
-        # Newton's next step would be about the square of this one.
-        unsettled = np.abs(width[moving] / here - 1) > np.where(inside, 1e-4, 1e-8)
-        moving, low, high = moving[unsettled], low[unsettled], high[unsettled]
-        if not moving.size:
-            break
-    return width
+    low = np.log(z * error.sd.min(axis=1))
+    high = np.log((np.abs(error.centre) + z * error.sd).max(axis=1))
+    return np.exp(bracketed_roots(newton, np.clip(np.log(start), low, high), low, high))

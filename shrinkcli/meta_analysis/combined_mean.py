@@ -10,7 +10,7 @@ from shrinkcli.meta_analysis.heterogeneity.problem import Heterogeneity, Problem
 from shrinkcli.meta_analysis.heterogeneity.rules import apply_rule
 from shrinkcli.tables import Bools, Floats, Ints
 
-_NO_SPREAD = 1e-16  # Q/(k − 1) below this is the rounding of identical effects
+_NO_SPREAD = 1e-16  # a smaller q in `hartung_knapp_se` is only the rounding of identical effects
 
 
 class Studies(Struct, frozen=True):
@@ -26,16 +26,20 @@ class Studies(Struct, frozen=True):
 
 
 def combined_mean(studies: Studies, rule: Choice) -> tuple[Floats, Heterogeneity]:
-    """x̄ − Σ c_j δ_j u_j. For δ_j = 1/(τ² + t_j²) this is the mean weighted by 1/(τ² + v_i)."""
+    """The mean x̄ − Σ c_j δ_j u_j, with δ from the rule, and the rule's fit.
+
+    For δ_j = 1/(τ² + t_j²), this is the mean weighted by 1/(τ² + v_i).
+    """
     t2, u, c = _independent_contrasts(studies)
     fit = apply_rule(rule, Problem(u**2 / 2, t2, np.full(t2.shape[1], 0.5)))
     return studies.effect.mean(axis=1) - (c * fit.delta * u).sum(axis=1), fit
 
 
 def hartung_knapp_se(studies: Studies, tau2: Floats) -> tuple[Floats, Bools]:
-    """√(q/Σw), with w = 1/(τ² + v) and q = Σw(x − x̄_w)²/(k − 1); and where q was 0.
+    """The standard error √(q/Σw), and which genes have identical effects in all studies.
 
-    Identical effects would give an error of 0, so they get the model's own q = 1.
+    Here w = 1/(τ² + v) and q = Σw(x − x̄_w)²/(k − 1). Identical effects would give an error of 0,
+    so they get the q = 1 that the model expects.
     """
     weight = 1 / (studies.variance + tau2[:, None])
     total = weight.sum(axis=1)
@@ -67,10 +71,10 @@ def _independent_contrasts(studies: Studies) -> tuple[Floats, Floats, Floats]:
 
 
 def _helmert_basis(count: int) -> Floats:
-    """Column j sets study j against all later ones.
+    """An orthonormal basis of the contrasts, whose column j sets study j against all later ones.
 
-    With falling variances, a huge one then reaches only the first rows and columns of
-    Qᵀ·diag(v)·Q, and the small eigenvalues keep their accuracy.
+    The studies come in order of falling variance. A huge variance then enters only the first rows
+    and columns of Qᵀ·diag(v)·Q, and the small eigenvalues keep their accuracy.
     """
     basis = np.tril(np.ones((count, count - 1)), -1)
     np.fill_diagonal(basis, -basis.sum(axis=0))

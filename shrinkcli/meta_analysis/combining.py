@@ -40,7 +40,7 @@ class Combined(Struct, frozen=True):
     out_of_range: Bools  # not combined: the arithmetic could not be trusted
     used_ml: Bools  # too few studies for the rule
     identical: Bools  # no spread for Hartung–Knapp to measure
-    liberal: Bools  # tested by Hartung–Knapp on variances too unequal for it to hold its level
+    liberal: Bools  # tested by Hartung–Knapp, with variances too unequal for it to hold its level
     flagged: Bools  # the genes that the rule's `caveat` is about
     caveat: str
     prior: Prior | None  # None: each gene was tested alone, by Hartung–Knapp
@@ -86,9 +86,22 @@ def combine(
             liberal[rows] = _too_unequal(group, _rule_for(group, rule))
         se[rows], lower[rows], upper[rows], p_value[rows] = inference
 
-    numbers = (mean, se, tau2, lower, upper, np.clip(p_value, SMALLEST_P, 1))
-    remarks = (out_of_range, used_ml, identical, liberal, flagged)
-    return Combined(count, *numbers, *remarks, caveat, prior)
+    return Combined(
+        studies=count,
+        mean=mean,
+        se=se,
+        tau2=tau2,
+        lower=lower,
+        upper=upper,
+        p_value=np.clip(p_value, SMALLEST_P, 1),
+        out_of_range=out_of_range,
+        used_ml=used_ml,
+        identical=identical,
+        liberal=liberal,
+        flagged=flagged,
+        caveat=caveat,
+        prior=prior,
+    )
 
 
 def _out_of_range(effect: Floats, variance: Floats) -> Bools:
@@ -104,6 +117,7 @@ def _out_of_range(effect: Floats, variance: Floats) -> Bools:
 
 
 def _groups(effect: Floats, variance: Floats, count: Ints) -> Iterator[Studies]:
+    """The genes with two or more studies, grouped by that number."""
     for studies, rows in rows_by_value(count):
         if studies > 1:
             falling = np.argsort(-variance[rows], axis=1, kind="stable")[:, :studies]  # NaN last
@@ -116,7 +130,9 @@ def _rule_for(group: Studies, rule: Choice) -> Choice:
 
 
 def _too_unequal(group: Studies, rule: Choice) -> Bools:
-    """Where simulation puts Hartung–Knapp's false positives above about 6.5% for some τ².
+    """The genes for which Hartung–Knapp's test at 5% can reject over 6.5% of true nulls.
+
+    The limits are from simulation: see the last table of docs/meta.md.
 
     The test fails when a τ² that is too low lets one precise study outweigh the rest. The exact
     Bayes rule never puts τ² at 0, and so tolerates far more.
@@ -127,5 +143,6 @@ def _too_unequal(group: Studies, rule: Choice) -> Bools:
 
 
 def _t_inference(mean: Floats, se: Floats, df: int, level: float) -> Floats:
+    """The same four rows as `learned_inference`, from Student's t."""
     width = -special.stdtrit(df, (1 - level) / 2) * se
     return np.array([se, mean - width, mean + width, 2 * special.stdtr(df, -np.abs(mean) / se)])

@@ -54,7 +54,7 @@ def run_meta(
         matched = match_genes(genes, studies, where, log)
         combined = combine(matched.effect, matched.variance, rule, settings.level, hartung_knapp)
         columns = _columns(matched, combined, settings.fdr, where, log)
-        analysis = _account(contrast, studies, rule, combined, columns, settings)
+        analysis = _record_entry(contrast, studies, rule, combined, columns, settings)
         _report(analysis, where, settings.fdr, log)
         results.append(_labelled(columns, contrast))
         combined_rows.append(_labelled(matched.combined_rows, contrast))
@@ -106,7 +106,7 @@ def _columns(matched: Matched, combined: Combined, fdr: float, where: str, log: 
 
 
 def _notes(matched: Matched, combined: Combined, where: str, log: Log) -> list[str]:
-    """Each gene's note; each kind of note is also counted on stderr."""
+    """Each gene's note. The log is told how many genes have each kind."""
     out_of_range = (
         f"not pooled: the variances differ more than {WIDEST_VARIANCE_RATIO:.0e}-fold, or a value "
         "is too extreme to compute with"
@@ -139,7 +139,7 @@ def _notes(matched: Matched, combined: Combined, where: str, log: Log) -> list[s
     return ["; ".join(parts.get(row, ())) for row in range(len(matched.genes))]
 
 
-def _account(
+def _record_entry(
     contrast: str | None,
     studies: Sequence[Study],
     rule: Choice,

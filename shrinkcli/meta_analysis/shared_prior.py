@@ -16,22 +16,26 @@ from shrinkcli.meta_analysis.combined_mean import Studies
 from shrinkcli.meta_analysis.heterogeneity.problem import blocks
 from shrinkcli.tables import Bools, Floats
 
-_EM_STEPS = 100  # stopping early leaves the weights smooth; more steps do not change the level
-_MARGIN = 16.0  # the candidates reach this far below the variances and above the widest spread
-_REACH = 1e50  # caps τ²/variance, so that genes of wildly different scales overflow nothing
+# EM is stopped early on purpose, which leaves the weights smooth. The test's level is the same
+# after many more steps.
+_EM_STEPS = 100
+_MARGIN = 16.0  # the candidates reach this factor below the variances and above the widest spread
+_LARGEST_RATIO = 1e50  # caps τ²/variance, so that genes of wildly different scales cannot overflow
 
 # A fitted prior is too sure that nothing lies where it saw nothing. So this share of it, and this
 # many genes' worth more, is spread evenly over log τ².
 _VAGUE_SHARE = 0.01
 _VAGUE_GENES = 2.0
 
-_LARGE_Z = 5.0  # a gene this many fixed-effect errors from 0 counts half as a large effect
-_BORROWED_GENES = 5.0  # how much the prior of the large effects leans on that of all genes
+# A second prior is fitted to the genes with large effects. A gene counts by half in it if its mean
+# is this many fixed-effect standard errors from 0.
+_LARGE_Z = 5.0
+_BORROWED_GENES = 5.0  # the prior of all genes is added to the second, with this many genes' weight
 _NEGLIGIBLE_GENES = 0.05  # a candidate that explains fewer genes than this is dropped
 
 
 class Candidates(Struct, frozen=True):
-    """Each is τ² = relative·(the gene's typical variance) + absolute; one of the two is 0."""
+    """Values of τ² = relative·(the gene's typical variance) + absolute. One of the two is 0."""
 
     relative: Floats
     absolute: Floats
@@ -68,10 +72,9 @@ def learn_prior(groups: Sequence[Studies], means: Sequence[Floats]) -> Prior:
     genes = len(likelihood)
     weight = _fit_weights(likelihood, np.ones(genes))
 
-    z = [
-        mean * np.sqrt((1 / g.variance).sum(axis=1)) for g, mean in zip(groups, means, strict=True)
-    ]
-    odds = np.clip(np.abs(np.concatenate(z)) / _LARGE_Z, 1e-3, 1e3) ** 6
+    precision = np.concatenate([(1 / group.variance).sum(axis=1) for group in groups])
+    z = np.concatenate(means) * np.sqrt(precision)
+    odds = np.clip(np.abs(z) / _LARGE_Z, 1e-3, 1e3) ** 6
     largeness = odds / (1 + odds)
     large = largeness.sum() * _fit_weights(likelihood, largeness) + _BORROWED_GENES * weight
     large /= large.sum()
@@ -84,9 +87,8 @@ def learn_prior(groups: Sequence[Studies], means: Sequence[Floats]) -> Prior:
 
 def conditional(effect: Floats, variance: Floats, candidates: Candidates) -> Conditional:
     typical = _typical(variance)[:, None]  # the unit of the work below
-    tau2 = (
-        candidates.relative + np.minimum(candidates.absolute / _REACH, typical) / typical * _REACH
-    )
+    capped = np.minimum(candidates.absolute / _LARGEST_RATIO, typical) / typical * _LARGEST_RATIO
+    tau2 = candidates.relative + capped
     weight = 1 / ((variance / typical).T[:, :, None] + tau2)  # studies × genes × candidates
     anchor = effect[:, -1:]
     shifted = ((effect - anchor) / np.sqrt(typical)).T[:, :, None]
@@ -101,6 +103,7 @@ def conditional(effect: Floats, variance: Floats, candidates: Candidates) -> Con
 
 
 def _typical(variance: Floats) -> Floats:
+    """Each gene's geometric mean over its studies."""
     typical: Floats = np.exp(np.log(variance).mean(axis=1))
     return typical
 
@@ -108,7 +111,8 @@ def _typical(variance: Floats) -> Floats:
 def _candidates(groups: Sequence[Studies]) -> tuple[Candidates, Floats]:
     """The candidates, and a vague prior on them.
 
-    There are two ladders, since τ² may follow each gene's variance, or not, or do so for some.
+    There are two grids, one relative and one absolute, because τ² may follow each gene's variance,
+    or not, or do so for some genes.
     """
     typical = np.concatenate([_typical(group.variance) for group in groups])
     spread = np.concatenate([group.effect.var(axis=1, ddof=1) for group in groups])
@@ -116,13 +120,14 @@ def _candidates(groups: Sequence[Studies]) -> tuple[Candidates, Floats]:
     # More studies pin log τ² down more closely: its standard error is √(2/(k − 1)) at best.
     step = min(math.log(2), 1.4 * math.sqrt(2 / (most_studies - 1)))
 
-    def ladder(unit: float, widest: float) -> Floats:
-        rungs = math.ceil(math.log(min(max(widest / unit, 1), _REACH) * _MARGIN**2) / step)
-        return unit / _MARGIN * np.expm1(step * np.arange(rungs + 1.0))
+    def grid(unit: float, widest: float) -> Floats:
+        """From 0 to beyond `widest`, nearly geometric once it is past unit/_MARGIN."""
+        steps = math.ceil(math.log(min(max(widest / unit, 1), _LARGEST_RATIO) * _MARGIN**2) / step)
+        return unit / _MARGIN * np.expm1(step * np.arange(steps + 1.0))
 
-    relative = ladder(1, float((spread / typical).max()))
-    absolute = ladder(float(np.quantile(typical, 0.25)), float(spread.max()))[1:]
-    # It fades beyond the bulk of the genes, or one wild gene would spread it thin.
+    relative = grid(1, float((spread / typical).max()))
+    absolute = grid(float(np.quantile(typical, 0.25)), float(spread.max()))[1:]
+    # The vague prior fades beyond the bulk of the genes, or one wild gene would spread it thin.
     vague = 1 / (1 + relative / (_MARGIN * max(np.quantile(spread / typical, 0.99), 1)))
     none = np.zeros_like(absolute)
     candidates = Candidates(np.append(relative, none), np.append(np.zeros_like(relative), absolute))

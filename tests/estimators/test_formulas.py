@@ -157,7 +157,9 @@ def test_mixing_weights_beat_a_long_run_of_em():
     share, em = np.full(points.size, 1 / points.size), np.full(40, 1 / 40)
     for _ in range(5000):
         em *= likelihood.T @ (share / (likelihood @ em))
-    weight = mixing_weights(likelihood, share)
+    fitted = mixing_weights(likelihood, share)
+    weight = fitted.weight
+    assert fitted.converged
     assert share @ np.log(likelihood @ weight) >= share @ np.log(likelihood @ em) - 1e-9
     assert (likelihood.T @ (share / (likelihood @ weight))).max() < 1 + 1e-5  # Lindsay's condition
 

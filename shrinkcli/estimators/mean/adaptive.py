@@ -1,7 +1,8 @@
-"""Adaptive shrinkage: effects are zero or come from a scale mixture of centred normals.
+"""Adaptive shrinkage (Stephens 2017): effects are zero, or come from a mixture of centred normals.
 
-Each variance is uncertain, so its posterior is replaced by a few quadrature points. Both the
-likelihood and each gene's posterior are then finite mixtures of normals.
+A gene's variance σ² is uncertain, so its posterior is replaced by a few quadrature points, called
+`noise` below. Both the likelihood and each effect's posterior are then finite mixtures of normals,
+with one component for each pair of a prior variance and a quadrature point.
 """
 
 from __future__ import annotations
@@ -14,71 +15,154 @@ from scipy import special
 
 from shrinkcli.estimators.mean.base import Effects, MeanFit, least_detectable_variance
 from shrinkcli.estimators.mean.normal_mixtures import NormalMixtures
-from shrinkcli.estimators.numerics import mixing_weights
+from shrinkcli.estimators.numerics import mixing_weights, unconverged_prior
 from shrinkcli.parallel import mapped
 from shrinkcli.tables import Floats, Ints, chunks
 
-MOST_SCALES = 30
-FITTED_GENES, EXTREME_GENES = 4096, 1024  # beyond this many, the prior is fitted on a sample
+MOST_COMPONENTS = 30
+# With more genes than the first number, the prior is fitted on a sample of that many, which always
+# holds the second number of the most extreme genes.
+FITTED_GENES, EXTREME_GENES = 4096, 1024
+
+# These two affect only the speed.
 CHUNK_CELLS = 120_000
-GRID_REACH = 8.0  # in standard errors
+GRID_REACH = 8.0  # the grid of first guesses covers effects up to this many standard errors
 
 
 class _Model(Struct, frozen=True):
-    scales: Floats  # the prior's variances
-    weight: Floats  # scales × quadrature points
-    floor: float  # under the scales, for intervals
+    prior_variance: Floats  # of each component
+    weight: Floats  # components × quadrature points
+    floor: float  # for intervals, no component's variance is less than this
 
     def posterior(self, mean: Floats, noise: Floats) -> NormalMixtures:
-        share = _joint(mean, noise, self.weight, self.scales)
+        """Each effect's posterior, with the components that are below the floor widened to it."""
+        share = _joint_density(mean, noise, self.weight, self.prior_variance)
         share *= 1 / share.sum(axis=(0, 1))
-        widened = np.maximum(self.scales, self.floor)[:, None, None]
+        widened = np.maximum(self.prior_variance, self.floor)[:, None, None]
         precision = 1 / widened + 1 / noise
-        parts = (share, mean / noise / precision, np.sqrt(precision, out=precision))
+        parts = (share, mean / noise / precision, np.sqrt(precision))
         return NormalMixtures(*(part.reshape(-1, mean.size) for part in parts))
 
 
 def fit(data: Effects) -> MeanFit:
     variance, df = data.moderated()
     noise, noise_weight = _quadrature(variance, df)
-    scales, weight = _fit_prior(data.mean, variance, noise, noise_weight)
-    # Effects too small to detect look like zeros, so for intervals no component is narrower.
-    # Capped, since a few noisy genes do not hide what the precise ones show.
+    prior_variance, weight, converged = _fit_prior(data.mean, variance, noise, noise_weight)
+    # Effects that are too small to detect look like zeros, so intervals must allow for them. The
+    # variances are capped, since a few noisy genes do not hide what the precise ones show.
     floor = least_detectable_variance(np.minimum(variance, 3 * np.median(variance)), data.level)
-    model, prior = _Model(scales, weight[:, None] * noise_weight, floor), scales[:, None, None]
+    model = _Model(prior_variance, weight[:, None] * noise_weight, floor)
+    prior = prior_variance[:, None, None]
     tail = (1 - data.level) / 2
     guess = _lower_end_guesser(model, variance, noise, tail)
-    estimate, lower, upper = (np.empty(data.mean.size) for _ in range(3))
+    estimate, lower, upper = np.empty((3, data.mean.size))
 
     def fill(rows: slice) -> None:
-        mean, errors = data.mean[rows], noise[:, rows]
-        posterior = model.posterior(mean, errors)
+        mean, their_noise = data.mean[rows], noise[:, rows]
+        posterior = model.posterior(mean, their_noise)
         share = posterior.share.reshape(*model.weight.shape, -1)
-        estimate[rows] = np.einsum("spg,spg->g", share, prior / (prior + errors)) * mean
+        estimate[rows] = np.einsum("cpg,cpg->g", share, prior / (prior + their_noise)) * mean
         low = posterior.quantile(tail, guess(mean, variance[rows]))
         high = -posterior.mirrored().quantile(tail, guess(-mean, variance[rows]))
-        may_be_zero = share[scales < floor].sum(axis=(0, 1)) > tail
+        may_be_zero = share[prior_variance < floor].sum(axis=(0, 1)) > tail
         lower[rows] = np.where(may_be_zero, np.minimum(low, 0), low)
         upper[rows] = np.where(may_be_zero, np.maximum(high, 0), high)
 
     mapped(fill, list(chunks(data.mean.size, model.weight.size, CHUNK_CELLS)), data.threads)
-    fitted = {"weight": weight, "prior_sd": np.sqrt(scales)}
-    np.minimum(lower, estimate, out=lower)
-    np.maximum(upper, estimate, out=upper)
-    return MeanFit(estimate, lower, upper, fitted, ("prior_sd",))
+    return MeanFit(
+        estimate,
+        np.minimum(lower, estimate),
+        np.maximum(upper, estimate),
+        hyperparameters={"weight": weight, "prior_sd": np.sqrt(prior_variance)},
+        in_effect_units=("prior_sd",),
+        warnings=() if converged else (unconverged_prior("effects", "--mean-method none"),),
+    )
+
+
+def _quadrature(variance: Floats, df: Floats) -> tuple[Floats, Floats]:
+    """Points × genes, and the points' weights, that stand for σ² ~ variance·df/χ²(df).
+
+    They are Gauss–Hermite points, mapped through the quantiles of χ². The more df the genes have,
+    the fewer points are needed.
+    """
+    few_df = np.quantile(df, 0.05)
+    df = np.clip(df if np.ptp(df) else df[:1], 1, 1e6)
+    if few_df >= 60:
+        return (variance * (1 + 2 / df))[None], np.ones(1)  # nearly the posterior mean
+    z, weight = np.polynomial.hermite_e.hermegauss(3 if few_df >= 15 else 5)
+    # The quantiles of χ² are slow, so they are interpolated in 1/df.
+    inverse_df = np.linspace(1 / df.max(), 1 / df.min(), 64 if df.size > 1 else 1)
+    log_factors = -np.log(special.chdtri(1 / inverse_df, special.ndtr(z)[:, None]) * inverse_df)
+    factors = np.exp([np.interp(1 / df, inverse_df, row) for row in log_factors])
+    return variance * factors, weight / weight.sum()
+
+
+def _joint_density(mean: Floats, noise: Floats, weight: Floats, prior_variance: Floats) -> Floats:
+    """Components × points × genes: weight·N(mean; 0, prior variance + noise).
+
+    Each gene's densities are multiplied by a factor of its own, so that they cannot all underflow.
+    """
+    precision = 1 / (prior_variance[:, None, None] + noise)
+    exponent = (precision - precision[-1].min(axis=0)) * (-0.5 * mean**2)
+    return np.asarray(np.exp(np.maximum(exponent, -200)) * weight[..., None] * np.sqrt(precision))
+
+
+def _fit_prior(
+    mean: Floats, variance: Floats, noise: Floats, noise_weight: Floats
+) -> tuple[Floats, Floats, bool]:
+    """The variances of the components that are needed, their weights, and whether these converged.
+
+    The candidates are 0, and variances that at most double from well below a precise gene's noise
+    to beyond the largest effect.
+    """
+    least = float(np.quantile(variance, 0.1)) / 16
+    most = max(2 * np.max(mean**2), 4 * least)
+    count = min(int(np.log2(most / least) + 1.999), MOST_COMPONENTS)
+    candidates = np.append(0, np.geomspace(least, most, count))
+    rows, share = _sample(mean**2 / variance)
+    likelihood = np.empty((candidates.size, rows.size))
+    for some in chunks(rows.size, candidates.size * len(noise), CHUNK_CELLS // 2):
+        genes = rows[some]
+        joint = _joint_density(mean[genes], noise.take(genes, axis=1), noise_weight, candidates)
+        likelihood[:, some] = joint.sum(axis=1)
+    likelihood /= likelihood.max(axis=0)
+    fitted = mixing_weights(likelihood.T, share)
+    kept = fitted.weight > 1e-2 / mean.size
+    return candidates[kept], fitted.weight[kept] / fitted.weight[kept].sum(), fitted.converged
+
+
+def _sample(squared_t: Floats) -> tuple[Ints, Floats]:
+    """The genes that the prior is fitted on, and the share of all genes that each stands for.
+
+    The most extreme genes stand for themselves. The others are cut by rank into runs, each of
+    which is represented by its middle gene. The runs get shorter toward the top, where the evidence
+    about the changed genes lies.
+    """
+    genes = squared_t.size
+    if genes <= FITTED_GENES:
+        return np.arange(genes), np.full(genes, 1 / genes)
+    rest, runs = genes - EXTREME_GENES, FITTED_GENES - EXTREME_GENES
+    spare = rest - runs  # the genes that are left once every run has one
+    spare_above = np.round(np.linspace(1, 0, runs + 1) ** 2 * spare).astype(np.int64)
+    edges = np.arange(runs + 1) + spare - spare_above
+    ranks = np.append((edges[:-1] + edges[1:]) // 2, np.arange(rest, genes))
+    stands_for = np.append(np.diff(edges), np.ones(EXTREME_GENES))
+    return np.argsort(squared_t)[ranks], stands_for / genes
 
 
 def _lower_end_guesser(
     model: _Model, variance: Floats, noise: Floats, tail: float
 ) -> Callable[[Floats, Floats], Floats]:
-    """From a mean and its variance to about its interval's lower end, by way of a grid.
+    """A function that takes means and their variances, and guesses their intervals' lower ends.
 
-    Most genes then need one step of the exact search, and not three.
+    It interpolates in a grid of exact ends, with rows in log variance and columns in mean/sd. This
+    only saves time: from so good a start, most genes need one step of the search and not three.
     """
     rows = int(np.clip(np.sqrt(variance.size / 128), 2, 48))
     columns = 12 * rows
     sample = slice(None, None, 1 + variance.size // FITTED_GENES)
-    least, most = np.quantile(np.log(variance[sample]), [0.002, 0.998]) + np.array([0, 0.01])
+    least, most = np.quantile(np.log(variance[sample]), [0.002, 0.998])
+    most += 0.01  # in case all variances are equal
     sd = np.repeat(np.exp(np.linspace(least, most, rows) / 2), columns)
     mean = np.tile(np.linspace(-GRID_REACH, GRID_REACH, columns), rows) * sd
     factors = np.median(noise[:, sample] / variance[sample], axis=-1, keepdims=True)
@@ -89,64 +173,9 @@ def _lower_end_guesser(
         down = np.clip((np.log(variance) - least) / (most - least), 0, 0.9999) * (rows - 1)
         across = np.clip(mean / sd / (2 * GRID_REACH) + 0.5, 0, 0.9999) * (columns - 1)
         row, column = down.astype(np.intp), across.astype(np.intp)
-        at, right = row * columns + column, across - column
-        above, below = (table[i] * (1 - right) + table[i + 1] * right for i in (at, at + columns))
+        cell, right = row * columns + column, across - column
+        above = table[cell] * (1 - right) + table[cell + 1] * right
+        below = table[cell + columns] * (1 - right) + table[cell + columns + 1] * right
         return np.asarray(mean + sd * (above + (below - above) * (down - row)))
 
     return guess
-
-
-def _quadrature(variance: Floats, df: Floats) -> tuple[Floats, Floats]:
-    """Points × genes, and weights, for σ² ~ variance·df/χ²(df)."""
-    if (few := np.quantile(df, 0.05)) >= 60:
-        return (variance * (1 + 2 / np.clip(df, 1, 1e6)))[None], np.ones(1)
-    # Gauss–Hermite points, from the matrix of the polynomials' recurrence.
-    z, vectors = np.linalg.eigh(np.diag(np.sqrt(np.arange(1, 3 if few >= 15 else 5)), -1))
-    df = np.clip(df if np.ptp(df) else df[:1], 1, 1e6)
-    inverse = np.linspace(1 / df.max(), 1 / df.min(), 64 if df.size > 1 else 1)
-    table = -np.log(special.chdtri(1 / inverse, special.ndtr(z)[:, None]) * inverse)
-    factors = np.exp([np.interp(1 / df, inverse, row) for row in table])
-    return variance * factors, vectors[0] ** 2
-
-
-def _joint(mean: Floats, noise: Floats, weight: Floats, scales: Floats) -> Floats:
-    """Scales × points × genes: the weighted density of each mean, up to a factor for each gene."""
-    precision = np.reciprocal(total := scales[:, None, None] + noise, out=total)
-    density = precision - precision[-1].min(axis=0)  # so that the widest cannot underflow
-    density *= -0.5 * mean**2
-    np.exp(np.maximum(density, -200, out=density), out=density)
-    density *= weight[..., None]
-    density *= np.sqrt(precision, out=precision)
-    return np.asarray(density)
-
-
-def _fit_prior(
-    mean: Floats, variance: Floats, noise: Floats, noise_weight: Floats
-) -> tuple[Floats, Floats]:
-    """The variances of the components that the data call for, and their weights."""
-    least = float(np.quantile(variance, 0.1)) / 16
-    most = max(2 * np.max(mean**2), 4 * least)
-    count = min(int(np.log2(most / least) + 1.999), MOST_SCALES)
-    scales = np.r_[0, np.geomspace(least, most, count)]
-    rows, share = _sample(mean**2 / variance)
-    likelihood = np.empty((scales.size, rows.size))
-    for some in chunks(rows.size, scales.size * len(noise), CHUNK_CELLS // 2):
-        joint = _joint(mean[rows[some]], noise.take(rows[some], axis=1), noise_weight, scales)
-        joint.sum(axis=1, out=likelihood[:, some])
-    likelihood /= likelihood.max(axis=0)
-    weight = mixing_weights(likelihood.T, share)
-    kept = weight > 1e-2 / mean.size
-    return scales[kept], weight[kept] / weight[kept].sum()
-
-
-def _sample(extremity: Floats) -> tuple[Ints, Floats]:
-    """The most extreme genes and an even sample of the rest, with the share each stands for."""
-    genes = extremity.size
-    if genes <= FITTED_GENES:
-        return np.arange(genes), np.full(genes, 1 / genes)
-    rest, drawn = genes - EXTREME_GENES, FITTED_GENES - EXTREME_GENES
-    # Denser toward the top, where the evidence about the changed genes lies.
-    edges = rest - np.round(np.linspace(1, 0, drawn + 1) ** 2 * (rest - drawn)).astype(np.int64)
-    edges += np.arange(-drawn, 1)
-    ranks = np.r_[(edges[:-1] + edges[1:]) // 2, np.arange(rest, genes)]
-    return np.argsort(extremity)[ranks], np.r_[np.diff(edges), np.ones(EXTREME_GENES)] / genes

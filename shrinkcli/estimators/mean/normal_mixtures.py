@@ -6,83 +6,65 @@ import numpy as np
 from msgspec import Struct
 from scipy import special
 
-from shrinkcli.tables import Floats, Ints
+from shrinkcli.estimators.numerics import bracketed_roots
+from shrinkcli.tables import Bools, Floats, Ints
 
-MOST_STEPS = 100
-# In sd of the narrowest component. The error after a step is less than the step's cube.
+# The search ends with a step this short, in standard deviations of the narrowest component. The
+# error that is left after one of Halley's steps is less than the cube of that step.
 LAST_STEP = 0.01
-
-# The normal CDF and density would be most of the cost, so they come from a table.
-REACH, PER_UNIT = 10, 512
-_NODES = np.arange(-REACH * PER_UNIT, REACH * PER_UNIT + 1) / PER_UNIT
-_CDF, _DENSITY = special.ndtr(_NODES), np.exp(-0.5 * _NODES**2) / np.sqrt(2 * np.pi)
-# Adding this rounds a number to a node, and leaves the node's index in the last bits.
-_ROUNDER = 1.5 * 2**52 / PER_UNIT
-_FIRST_NODE = np.float64(_ROUNDER - REACH).view(np.int64)
+FARTHEST_Z = 10  # beyond this a normal density is negligible, and its underflow is slow
 
 
 class NormalMixtures(Struct, frozen=True):
-    """Components × mixtures."""
+    """Each array is components × mixtures."""
 
     share: Floats
     centre: Floats
-    rate: Floats  # 1/sd
+    inverse_sd: Floats
 
     def mirrored(self) -> NormalMixtures:
-        return NormalMixtures(self.share, -self.centre, self.rate)
+        """The distributions of −x, whose lower quantiles give the upper ones of x."""
+        return NormalMixtures(self.share, -self.centre, self.inverse_sd)
 
     def quantile(self, tail: float, guess: Floats | None = None) -> Floats:
-        """For a tail of at most a half: Halley's method on the probit, kept in a bracket."""
+        """The point with probability `tail` below it, for a tail of at most a half.
+
+        Halley's method solves Φ⁻¹(CDF(x)) = Φ⁻¹(tail), an equation that is linear in x for a single
+        normal. The root lies between the least and the greatest of the components' own quantiles.
+        """
         target = special.ndtri(tail)
-        own = self.centre + target / self.rate
+        own = self.centre + target / self.inverse_sd
         low, high = own.min(axis=0), own.max(axis=0)
-        point = np.clip(_dot(self.share, own) if guess is None else guess, low, high)
-        last_step = LAST_STEP / self.rate.max(axis=0)
-        found, unsettled, mixtures = point.copy(), np.arange(point.size), self
-        for _ in range(MOST_STEPS):
-            below, density, log_slope = mixtures._at(point)
-            probit = special.ndtri(np.clip(below, 1e-200, 1 - 1e-15))
+        last_step = LAST_STEP / self.inverse_sd.max(axis=0)
+
+        def halley(columns: Ints, point: Floats) -> tuple[Bools, Floats, Bools]:
+            cdf, density, log_density_slope = self._take(columns)._at(point)
+            probit = special.ndtri(np.clip(cdf, 1e-200, 1 - 1e-15))
             slope = density * np.exp(0.5 * probit**2) * np.sqrt(2 * np.pi)
             miss = probit - target
-            low, high = np.where(miss < 0, point, low), np.where(miss < 0, high, point)
             newton = miss / slope
-            proposed = point - newton / np.clip(
-                1 - newton * (probit * slope + log_slope) / 2, 0.5, 2
-            )
-            inside = (proposed >= low) & (proposed <= high)
-            settled = inside & ((np.abs(newton) <= last_step) | (proposed == point))
-            found[unsettled] = point = np.where(inside, proposed, (low + high) / 2)
-            going = np.flatnonzero(~settled & (np.abs(miss) > 1e-9) & (high > low))
-            if not going.size:
-                break
-            point, low, high, last_step = (v[going] for v in (point, low, high, last_step))
-            unsettled, mixtures = unsettled[going], mixtures._take(going)
-        return found
+            correction = np.clip(1 - newton * (probit * slope + log_density_slope) / 2, 0.5, 2)
+            proposal = point - newton / correction
+            return miss < 0, proposal, (np.abs(newton) <= last_step[columns]) | (proposal == point)
+
+        start = _dot(self.share, own) if guess is None else guess
+        return bracketed_roots(halley, np.clip(start, low, high), low, high)
 
     def _take(self, columns: Ints) -> NormalMixtures:
-        parts = self.share, self.centre, self.rate
+        if columns.size == self.share.shape[1]:
+            return self
+        parts = self.share, self.centre, self.inverse_sd
         return NormalMixtures(*(part.take(columns, axis=1) for part in parts))
 
     def _at(self, point: Floats) -> tuple[Floats, Floats, Floats]:
-        """The CDF, to 1e-10; the density; and the derivative of the density's log."""
-        z = point - self.centre
-        z *= self.rate
-        z.clip(-REACH, REACH, out=z)
-        nearest = z + _ROUNDER
-        node = nearest.view(np.int64) - _FIRST_NODE
-        nearest -= _ROUNDER
-        offset = np.subtract(z, nearest, out=nearest)
-        density = _DENSITY.take(node, mode="clip")
-        density *= self.share
-        fall = np.multiply(density, z, out=z)
-        change = fall * offset
-        below = _dot(self.share, _CDF.take(node, mode="clip"))
-        below += _dot(density, offset) - _dot(change, offset) / 2
-        density -= change
-        fall *= self.rate
-        total = _dot(density, self.rate) + 1e-100
-        return below, total, -_dot(fall, self.rate) / total
+        """The CDF, the density, and the derivative of the density's logarithm."""
+        z = np.clip((point - self.centre) * self.inverse_sd, -FARTHEST_Z, FARTHEST_Z)
+        heights = np.exp(-0.5 * z * z) * self.share * self.inverse_sd
+        total = heights.sum(axis=0)
+        log_slope = -_dot(heights * z, self.inverse_sd) / total
+        return _dot(self.share, special.ndtr(z)), total / np.sqrt(2 * np.pi), log_slope
 
 
 def _dot(left: Floats, right: Floats) -> Floats:
+    """The sum of products over each mixture's components."""
     return np.asarray(np.einsum("kg,kg->g", left, right))

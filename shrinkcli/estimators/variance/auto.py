@@ -19,10 +19,10 @@ Purpose = Literal["estimate", "permutation", "model"]
 # docs/choosing.md has the measurements behind these limits.
 LEAST_GENES_TO_CHOOSE = 500
 MOST_DF_TO_CHOOSE = 20  # above this a gene's own variance dominates, whatever the prior
-# The gain in log-likelihood per gene that makes npmle worth its noise. A test asks for more.
+# npmle is noisier than smyth, so it must fit better by this much log-likelihood per gene.
 LEAST_GAIN = {"estimate": 0.01, "permutation": 0.04, "model": 0.04}
-LEAST_TOTAL_GAIN = 10.0  # more than chance gives
-WIDE_PRIOR_DF = 1.3
+LEAST_TOTAL_GAIN = 10.0  # and by this much over all genes, which is more than chance gives
+WIDE_PRIOR_DF = 1.3  # under a prior with fewer df, the variances span many orders of magnitude
 
 
 def resolve(choice: Choice, data: Variances, purpose: Purpose) -> Choice:
@@ -54,12 +54,13 @@ def _automatic(data: Variances, purpose: Purpose) -> str:
     if data.genes < LEAST_GENES_TO_CHOOSE or not few_df:
         return "smyth" + pivot
     prior = inverse_gamma.fit_moments(data)
-    # Without a pivot, genes can share one null only if they share their df.
-    needs_no_pivot = permuted and data.df.uniform and data.df.median > 2
     if purpose != "estimate" and prior.df.item() < WIDE_PRIOR_DF:
-        # The variances span many orders of magnitude. A well-fitted prior then spends the test's
-        # level on the noisiest genes, where nothing can be found.
-        return "f1" if needs_no_pivot else "smyth" + pivot
+        # A prior that fitted such variances well would spend the test's level on the noisiest
+        # genes, where nothing can be found. f1 does not, but it needs more than 2 df. It also has
+        # no pivot, so the genes can share its null only if they share their df.
+        if permuted and data.df.uniform and data.df.median > 2:
+            return "f1"
+        return "smyth" + pivot
     if _npmle_gain(data, prior) > max(LEAST_GAIN[purpose], LEAST_TOTAL_GAIN / data.genes):
         return "npmle" + pivot
     return "smyth" + pivot
@@ -73,5 +74,5 @@ def _npmle_gain(data: Variances, prior: inverse_gamma.InverseGamma) -> float:
     free = mixtures.npmle_row(data, "stein")
     nodes = Binned.of(data, free.origin, free.step)
     df = np.minimum(prior.df[0], mixtures.POINT_MASS_DF)
-    reached = nodes.share @ mixtures.log_likelihood(nodes, np.log(prior.scale[0]), df)[:, 0]
-    return free.mean_log_likelihood(nodes) - float(reached)
+    under_smyth = mixtures.log_likelihood(nodes, np.log(prior.scale[0]), df)[:, 0]
+    return free.mean_log_likelihood(nodes) - float(nodes.share @ under_smyth)

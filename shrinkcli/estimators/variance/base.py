@@ -1,7 +1,8 @@
 """What every variance estimator takes and returns.
 
-An estimator is a function `fit(data: Variances, **options) -> Fit`. Each row of the data is one
-permutation and is fitted on its own. Variances are positive and finite, and df are positive.
+An estimator is a function `fit(data: Variances, **options) -> Fit`. The data have a column for
+each gene, and a row for each resample; the observed data are a single row. Each row is fitted on
+its own. Variances are positive and finite, and df are positive.
 """
 
 from __future__ import annotations
@@ -16,7 +17,7 @@ from scipy import special
 
 from shrinkcli.tables import Floats, Ints, PriorCurve
 
-CLASS_RATIO = 1.15  # between neighbouring classes of df
+CLASS_RATIO = 1.15  # the largest ratio between neighbouring values in `Degrees.classes`
 
 
 def log_bias(df: Any) -> Floats:
@@ -30,18 +31,19 @@ def log_noise(df: Any) -> Floats:
 
 
 class Degrees(Struct, frozen=True):
-    """The genes' df, with what depends on them alone and so is computed once per run.
+    """The genes' df, and what depends on them alone and so is computed once for a run.
 
-    When all genes share one df the arrays have length 1, and broadcast.
+    When all genes have the same df, the arrays have length 1 and broadcast.
     """
 
     values: Floats
-    bias: Floats
-    noise: Floats
+    bias: Floats  # E log(χ²/df)
+    noise: Floats  # Var log(χ²/df)
     total: float
     median: float
-    # A few df that stand for all, for methods that do work per distinct df. A gene lies between
-    # classes[below] and the next, a share `above` of the way up.
+    # Some methods do costly work for each distinct df, so a short list of classes stands for all
+    # df. A gene's df lies between classes[below] and the next, a share `above` of the way up on a
+    # log scale.
     classes: Floats
     below: Ints
     above: Floats
@@ -72,7 +74,7 @@ class Degrees(Struct, frozen=True):
         return self.values.size == 1
 
     def take(self, genes: Ints) -> Degrees:
-        """For a list of these genes, to which a fit is to be applied."""
+        """The df of some genes. The total, the median and the classes stay those of all genes."""
         if self.uniform:
             return self
         names = ("values", "bias", "noise", "below", "above")
@@ -80,7 +82,7 @@ class Degrees(Struct, frozen=True):
 
 
 class Variances(Struct, frozen=True):
-    """Permutations × genes. Estimators must not change the arrays."""
+    """Sample variances and their logs, resamples × genes. Estimators must not change them."""
 
     values: Floats
     log: Floats
@@ -101,24 +103,31 @@ class Variances(Struct, frozen=True):
             yield Variances(values[None], log[None], self.df, self.trend_df)
 
     def log_moments(self) -> tuple[Floats, Floats]:
-        """Each row's mean and centred sum of squares of log s² − E log(χ²/df), as columns."""
+        """The mean and the centred sum of squares of log s² − E log(χ²/df), in each row.
+
+        Both are columns. A bias that is common to all genes is subtracted from the mean alone,
+        which saves a pass over the data.
+        """
         log = self.log if self.df.uniform else self.log - self.df.bias
         mean = log.mean(axis=1, keepdims=True)
         squares = (log[:, None, :] @ log[:, :, None])[:, 0] - self.genes * mean**2
-        return mean - self.df.bias if self.df.uniform else mean, np.maximum(squares, 0)
+        if self.df.uniform:
+            mean = mean - self.df.bias
+        return mean, np.maximum(squares, 0)
 
 
 class Fit(Struct, frozen=True):
-    """A fitted rule. It applies to the data it was fitted on, or to new genes in as many rows.
+    """A fitted rule, which applies to the data that it was fitted on, or to other genes.
 
-    All but `shrink` and `null_score` are asked only of a fit to one row.
+    `shrink` and `null_score` take as many rows as the rule was fitted on. The other methods are
+    called only for a fit to a single row.
     """
 
     stands_alone = True  # whether an estimate depends on nothing but the fit and its own gene
 
     @property
     def has_prior(self) -> bool:
-        """Whether a gene with next to no df gets a sensible estimate."""
+        """Whether the rule gives a sensible estimate for a gene with no df of its own."""
         return False
 
     def shrink(self, data: Variances) -> Floats:
@@ -136,14 +145,15 @@ class Fit(Struct, frozen=True):
         raise NotImplementedError
 
     def null_score(self, data: Variances, mean_square: Floats, df_effect: float) -> Floats:
-        """For `pivot=true`: a quick, non-negative stand-in for the model's p-value, in each row.
+        """What `pivot=true` resamples: a non-negative score that rises as the model's p falls.
 
-        Larger is more extreme, and its null distribution hardly depends on the prior or the df.
+        Unlike the F statistic, it has nearly the same null distribution whatever the prior and the
+        gene's df, so the scores of all genes can be pooled.
         """
         raise NotImplementedError
 
     def posterior(self, data: Variances) -> tuple[Floats, Floats] | None:
-        """Each gene's posterior as scale·df/χ²(df), where the method defines one."""
+        """The scale and df of each gene's posterior σ² ~ scale·df/χ²(df), if there is one."""
         return None
 
     def prior_curve(self) -> PriorCurve | None:
@@ -151,6 +161,8 @@ class Fit(Struct, frozen=True):
 
 
 class _Rows(Fit, frozen=True):
+    """A separate fit for each row."""
+
     fits: list[Fit]
 
     def shrink(self, data: Variances) -> Floats:
@@ -182,8 +194,9 @@ def f_tail(statistic: Floats, df_effect: Floats, df: Floats) -> Floats:
 
 
 def log_f_tail(statistic: Floats, df_effect: float, df: float) -> Floats:
-    """Its logarithm, which goes on by the leading term where the tail underflows."""
+    """The logarithm of `f_tail`. Where the tail underflows, its leading term takes over."""
     tail = f_tail(statistic, np.array(df_effect), np.array(df))
-    a, b, odds = df / 2, df_effect / 2, np.maximum(df_effect * statistic / df, 1e-300)
+    a, b = df / 2, df_effect / 2
+    odds = np.maximum(df_effect * statistic / df, 1e-300)
     far = -a * np.log1p(odds) - (b - 1) * np.log1p(1 / odds) - np.log(a) - special.betaln(a, b)
     return np.where(tail > 1e-290, np.log(np.maximum(tail, 1e-290)), far)

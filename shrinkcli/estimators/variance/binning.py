@@ -10,17 +10,22 @@ from shrinkcli.tables import Floats, Ints
 
 
 class Binned(Struct, frozen=True):
-    """The occupied nodes of a lattice. Each gene is split between the nodes around it."""
+    """The occupied nodes of a lattice in log variance and class of df.
 
-    log: Floats
-    df_class: Ints
+    Each gene is split between the two or four nodes around it, with more weight on the nearer ones.
+    The lattice's cells are numbered row by row, with a row for each class of df.
+    """
+
+    log: Floats  # each node's log variance
+    df_class: Ints  # each node's index into `class_df`
     class_df: Floats
-    share: Floats
-    corners: list[tuple[Ints, Floats]]  # per gene: a cell of the lattice, and its weight there
-    cells: Ints
+    share: Floats  # of all genes, at each node
+    corners: list[tuple[Ints, Floats]]  # for each corner: every gene's cell, and its weight there
+    cells: Ints  # each node's cell
 
     @classmethod
     def of(cls, data: Variances, origin: float, step: float) -> Binned:
+        """Bin the first row, on a lattice that passes through the log variance `origin`."""
         position = (data.log[0] - origin) / step
         left = np.floor(position)
         right_weight = position - left
@@ -41,13 +46,13 @@ class Binned(Struct, frozen=True):
         return cls(log, cells // width, data.df.classes, mass[cells] / data.genes, corners, cells)
 
     def interpolate(self, at_nodes: Floats) -> Floats:
-        """From values at the nodes to values at the genes."""
+        """Each gene's value, interpolated between the values at the nodes."""
         table = np.zeros(int(self.corners[-1][0].max()) + 1)
         table[self.cells] = at_nodes
         return np.asarray(sum(table[at] * weight for at, weight in self.corners))
 
     def interpolate_along(self, table: Floats, position: Floats) -> Floats:
-        """The same from a table with a row for each node, at each gene's fractional column."""
+        """Interpolate in a table of nodes × columns, at each gene's fractional column."""
         row = np.zeros(int(self.corners[-1][0].max()) + 1, dtype=np.int64)
         row[self.cells] = np.arange(self.cells.size) * table.shape[1]
         column = position.astype(np.int64)

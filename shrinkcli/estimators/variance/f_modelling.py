@@ -12,41 +12,43 @@ from scipy import special
 from shrinkcli.estimators.variance.base import Fit, Variances, log_bias, log_noise, row_by_row
 from shrinkcli.tables import Floats
 
-UNSHRUNK_LARGEST = 10
-IMPLAUSIBLE = 1e-9  # an estimate under which the gene's own s² is this far out is discarded
+UNSHRUNK_LARGEST = 10  # these genes have too few larger variances to be estimated from
+IMPLAUSIBLE = 1e-9  # an estimate is discarded if it puts the gene's own s² this far into a tail
 DENSITY_POINTS = 256
 
 
 class Marginal(Fit, frozen=True):
-    """A rule that needs a sample of variances on one df.
+    """A rule that works from the marginal distribution of the reference's variances.
 
-    Genes on another df are moved to it by matching the mean and variance of log s².
+    The formulas need all variances on the same df. So, for each class of df in turn, the log
+    variances of all genes are shifted and stretched to the mean and variance that they would have
+    on that df.
     """
 
     reference: Variances
 
     @abstractmethod
     def log_ratio(self, logs: Floats, reference: Floats, df: float) -> Floats:
-        """log(estimate/s²) at `logs`, given the sorted reference; NaN where there is none."""
+        """log(estimate/s²) at `logs`, given the reference's sorted logs. NaN keeps s²."""
 
     def shrink(self, data: Variances) -> Floats:
         centre, squares = (moment.item() for moment in self.reference.log_moments())
-        spread = max(squares / self.reference.genes - self.reference.df.noise.mean(), 0)
+        prior_variance = max(squares / self.reference.genes - self.reference.df.noise.mean(), 0)
 
-        def moved(genes: Variances, df: float) -> Floats:
+        def centred_logs_on(df: float, genes: Variances) -> Floats:
             if genes.df.uniform and genes.df.values[0] == df:
                 return np.asarray(genes.log[0] - centre)
-            stretch = np.sqrt((spread + log_noise(df)) / (spread + genes.df.noise))
+            stretch = np.sqrt((prior_variance + log_noise(df)) / (prior_variance + genes.df.noise))
             return np.asarray((genes.log[0] - genes.df.bias - centre) * stretch + log_bias(df))
 
         nearest = np.broadcast_to(data.df.below + (data.df.above > 0.5), data.genes)
         shrunk = data.values[0].copy()
         for index in np.flatnonzero(np.bincount(nearest)):
             df, members = float(data.df.classes[index]), np.flatnonzero(nearest == index)
-            logs = moved(data, df)[members]
+            logs = centred_logs_on(df, data)[members]
             order = np.argsort(logs)  # sorted look-ups are several times faster
             members, logs = members[order], logs[order]
-            log_ratio = self.log_ratio(logs, np.sort(moved(self.reference, df)), df)
+            log_ratio = self.log_ratio(logs, np.sort(centred_logs_on(df, self.reference)), df)
             low, high = np.log(df / special.chdtri(df, [IMPLAUSIBLE, 1 - IMPLAUSIBLE]) + 1e-300)
             valid = (log_ratio > low) & (log_ratio < high)
             shrunk[members[valid]] = np.exp(centre + logs[valid] + log_ratio[valid])
@@ -58,28 +60,29 @@ def _log_positive(values: Floats) -> Floats:
 
 
 class FromDistribution(Marginal, frozen=True):
-    """Their (5), summed over the strictly greater variances: ν/2·(Σs^(4−ν) / Σs^(2−ν) − s²)."""
+    """F-EBV, their (5): ν/2·(Σs^(4−ν) / Σs^(2−ν) − s²), over the strictly greater variances."""
 
     quantile: float
 
     def log_ratio(self, logs: Floats, reference: Floats, df: float) -> Floats:
-        upper, lower = (
-            np.logaddexp.accumulate((order - df / 2) * reference[::-1])[::-1] for order in (2, 1)
-        )
-        greater = np.searchsorted(reference, logs + 1e-12, side="right")
-        # `greater` is also a gene's rank among the reference.
-        own = greater > reference.size - UNSHRUNK_LARGEST
-        own |= greater >= int(reference.size * self.quantile)
-        at = np.minimum(greater, reference.size - 1)
-        excess = df / 2 * np.expm1(np.minimum(upper[at] - lower[at] - logs, 600))
-        return np.where(own, np.nan, _log_positive(excess))
+        def log_sums_from_each(power: float) -> Floats:
+            return np.logaddexp.accumulate(power * reference[::-1])[::-1]
+
+        # A gene's rank among the reference is also the index of the first greater variance.
+        rank = np.searchsorted(reference, logs + 1e-12, side="right")
+        unshrunk = rank > reference.size - UNSHRUNK_LARGEST
+        unshrunk |= rank >= int(reference.size * self.quantile)
+        log_quotient = log_sums_from_each(2 - df / 2) - log_sums_from_each(1 - df / 2)
+        over_own = log_quotient[np.minimum(rank, reference.size - 1)] - logs
+        ratio = df / 2 * np.expm1(np.minimum(over_own, 600))
+        return np.where(unshrunk, np.nan, _log_positive(ratio))
 
     def hyperparameters(self) -> dict[str, Any]:
         return {"reference_genes": self.reference.genes}
 
 
 class FromDensity(Marginal, frozen=True):
-    """Their (3) and (4), from a normal-kernel density g of log s².
+    """f-EBV and f-EBVS, their (3) and (4), from a normal-kernel density g of log s².
 
     With a = ν/2 − g′/g, (4) is s²·(ν/2)/a, and (3) is s²·(ν/2)·a / (a² + a + (log g)″).
     """
@@ -89,23 +92,21 @@ class FromDensity(Marginal, frozen=True):
     def log_ratio(self, logs: Floats, reference: Floats, df: float) -> Floats:
         # The normal-reference bandwidth for a density's second derivative.
         bandwidth = 0.94 * max(reference.std(), 1e-6) * reference.size ** (-1 / 9)
-        counts, edges = np.histogram(reference, 2 * DENSITY_POINTS, _padded(reference, bandwidth))
+        span = reference[0] - bandwidth, reference[-1] + bandwidth
+        counts, edges = np.histogram(reference, 2 * DENSITY_POINTS, span)
         centres = ((edges[1:] + edges[:-1]) / 2)[counts > 0]
         grid = np.linspace(edges[0], edges[-1], DENSITY_POINTS)
         distance = (grid[:, None] - centres) / bandwidth
         kernel = np.exp(-np.minimum(distance**2 / 2, 600)) * counts[counts > 0]
         kernel /= kernel.sum(axis=1, keepdims=True)
+        # The first and second derivatives of log g, on the grid.
         slope = -(kernel * distance).sum(axis=1) / bandwidth
-        bend = ((kernel * distance**2).sum(axis=1) - 1) / bandwidth**2 - slope**2
+        curvature = ((kernel * distance**2).sum(axis=1) - 1) / bandwidth**2 - slope**2
         a = df / 2 - np.interp(logs, grid, slope, left=np.nan, right=np.nan)
         if self.loss == "stein":
             return np.asarray(np.log(df / 2) - _log_positive(a))
-        second = a**2 + a + np.interp(logs, grid, bend)
-        return np.asarray(np.log(df / 2) + _log_positive(a) - _log_positive(second))
-
-
-def _padded(ordered: Floats, margin: float) -> tuple[float, float]:
-    return float(ordered[0] - margin), float(ordered[-1] + margin)
+        denominator = a**2 + a + np.interp(logs, grid, curvature)
+        return np.asarray(np.log(df / 2) + _log_positive(a) - _log_positive(denominator))
 
 
 def distribution(data: Variances, quantile: float) -> Fit:

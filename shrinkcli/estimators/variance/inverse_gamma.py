@@ -18,15 +18,20 @@ from shrinkcli.estimators.variance.base import (
 )
 from shrinkcli.tables import Floats, PriorCurve
 
-FLOOR = 1e-5  # of the median. Smaller variances are raised to it for the fit, as in limma.
+# For the fit, smaller variances are raised to this share of the median, as in limma.
+FLOOR = 1e-5
 
 
 class InverseGamma(Fit, frozen=True):
-    """σ² ~ scale·df/χ²(df); the posterior has scale (df·scale + ν·s²)/(df + ν) on df + ν."""
+    """The prior σ² ~ scale·df/χ²(df).
 
-    df: Floats
+    Given s² on ν df, the posterior has the same form, with df + ν degrees of freedom and the scale
+    (df·scale + ν·s²)/(df + ν).
+    """
+
+    df: Floats  # a column, with a value for each row of the data; so is `scale`
     scale: Floats
-    pooled_df: float
+    pooled_df: float  # of all genes together
     loss: str
 
     @property
@@ -38,9 +43,9 @@ class InverseGamma(Fit, frozen=True):
 
     def _posterior(self, data: Variances) -> tuple[Floats, Floats]:
         df = self.prior_df(data) + data.df.values
-        own = data.df.values / df
-        scale = own * data.values
-        scale += (1 - own) * self.scale
+        own_weight = data.df.values / df
+        scale = own_weight * data.values
+        scale += (1 - own_weight) * self.scale
         return scale, df
 
     def shrink(self, data: Variances) -> Floats:
@@ -60,14 +65,18 @@ class InverseGamma(Fit, frozen=True):
         return f_tail(mean_square / scale[0], df_effect, capped)
 
     def null_score(self, data: Variances, mean_square: Floats, df_effect: float) -> Floats:
-        """Bartlett's approximation to the chi-square with the same tail as the moderated F."""
+        """Bartlett's approximation to the chi-square that has the same tail as the moderated F.
+
+        With D posterior df and q for the effect, it is (D + q/2 − 1)·log(1 + q·F/D).
+        """
         scale, df = self._posterior(data)
         df = np.minimum(df, 1e9)
-        np.divide(mean_square, scale, out=scale)
-        scale *= df_effect / df
-        np.log1p(scale, out=scale)
-        scale *= np.maximum(df + df_effect / 2 - 1, df / 2)
-        return scale
+        # This runs for every resample of every gene, so it reuses one array.
+        score = np.divide(mean_square, scale, out=scale)
+        score *= df_effect / df
+        np.log1p(score, out=score)
+        score *= np.maximum(df + df_effect / 2 - 1, df / 2)
+        return score
 
     def hyperparameters(self) -> dict[str, Any]:
         return {"prior_df": self.df.item(), "prior_variance": self.scale.item()}
@@ -80,7 +89,7 @@ class InverseGamma(Fit, frozen=True):
 
 
 def mixture_curve(weight: Floats, log_scale: Floats, df: Floats) -> PriorCurve:
-    """A mixture of inverse gammas as masses on an even grid in log variance."""
+    """For plots: a mixture of inverse gammas, as masses on an even grid in log variance."""
     df = np.minimum(df, 1e6)
     visible = weight > 1e-3 * weight.max()
     low, high = (log_scale + np.log(df / special.chdtri(df, p)) for p in (0.001, 0.995))
@@ -91,8 +100,13 @@ def mixture_curve(weight: Floats, log_scale: Floats, df: Floats) -> PriorCurve:
 
 
 def fit_moments(data: Variances, loss: str = "stein") -> InverseGamma:
+    """Smyth (2004): match the mean and the variance of log s².
+
+    If log s² varies no more than sampling alone explains, all genes share one variance, and the
+    prior has infinite df.
+    """
     mean = data.values.mean(axis=1, keepdims=True)
-    # The median is at most twice the mean, which usually spares us finding it.
+    # The median is slow to find. It is at most twice the mean, which usually rules out flooring.
     if (data.values.min(axis=1, keepdims=True) < 2 * FLOOR * mean).any():
         floored = np.maximum(data.values, FLOOR * np.median(data.values, axis=-1, keepdims=True))
         data = Variances(floored, np.log(floored), data.df, data.trend_df)
@@ -108,13 +122,13 @@ def fit_moments(data: Variances, loss: str = "stein") -> InverseGamma:
 
 @cache
 def _noise_table() -> tuple[Floats, Floats]:
-    """log Var log χ², increasing, and the log of that variance times the df."""
+    """log v in increasing order, and log(v·df), for v = Var log χ²(df). The second is smooth."""
     df = np.geomspace(1e7, 1e-4, 1500)
     noise = log_noise(df)
     return np.log(noise), np.log(noise * df)
 
 
 def df_with_log_noise(noise: Floats) -> Floats:
-    """The df at which log χ² has this variance: a table gives 6 digits, and a Newton step 12."""
+    """The inverse of `log_noise`. A table gives 6 digits, and one Newton step makes them 12."""
     df = np.exp(np.interp(np.log(noise), *_noise_table())) / noise
     return np.asarray(df + (special.zeta(2, df / 2) - noise) / special.zeta(3, df / 2))

@@ -9,14 +9,14 @@ import numpy as np
 from shrinkcli.estimators.variance.base import Fit, Variances
 from shrinkcli.tables import Floats, PriorCurve
 
-FLAT = 1e100  # a spread that shrinks nothing
+FLAT = 1e100  # stands for an infinite prior variance, which shrinks nothing
 
 
 class LogNormal(Fit, frozen=True):
-    """log σ² ~ N(centre, spread), with log s² taken as normal around log σ² + bias.
+    """The prior log σ² ~ N(centre, spread), with log s² taken as normal around log σ² + bias.
 
-    A gene keeps the weight M = spread / (spread + Var log χ²), which gives the estimate
-    exp(M·(log s² − bias) + (1 − M)·centre).
+    A gene's own variance gets the weight M = spread / (spread + Var log χ²). The posterior median
+    is exp(M·(log s² − bias) + (1 − M)·centre), and the form "uncorrected" leaves out the bias.
     """
 
     centre: Floats
@@ -51,8 +51,9 @@ class LogNormal(Fit, frozen=True):
 
 
 def _moments(data: Variances, divisor: int) -> tuple[Floats, Floats]:
+    """The prior's centre and spread, with the sum of squares of log s² over `divisor`."""
     centre, squares = data.log_moments()
-    # With three genes James-Stein does not shrink, which is an infinite spread.
+    # For three genes the James–Stein divisor is 0, and the rule does not shrink.
     spread = squares / divisor if divisor else np.full_like(squares, FLAT)
     return centre, np.maximum(spread - data.df.noise.mean(), 0)
 

@@ -7,20 +7,22 @@ import numpy as np
 from shrinkcli.estimators.numerics import log_sum_exp
 from shrinkcli.tables import Floats
 
-# Each rule is a ratio of posterior moments, E[σ²ᵃ] / E[σ²ᵇ].
+# The estimate under each loss is a ratio of posterior moments, E[(σ²)^a] / E[(σ²)^b], with (a, b):
 MOMENT_RATIOS = {
     "stein": (0, -1),
     "squared": (-1, -2),
     "inverse-squared": (2, 1),
     "quadratic": (1, 0),
 }
-LEAST_MARGIN = 0.5  # df kept above the point where a moment becomes infinite
+LEAST_MARGIN = 0.5  # the df are raised to this far above those at which a moment becomes infinite
 
 
 def _moment(order: int, df: Floats) -> Floats:
-    """E[σ²ʳ] when σ² is df/χ²(df)."""
+    """E[(σ²)^order] for σ² = df/χ²(df), and an order from −2 to 2."""
+    if order == -2:
+        return 1 + 2 / df
     if order <= 0:
-        return 1 + 2 / df if order == -2 else np.ones_like(df)
+        return np.ones_like(df)
     df = np.maximum(df, 2 * order + LEAST_MARGIN)
     return 1 / (1 - 2 / df) if order == 1 else 1 / ((1 - 2 / df) * (1 - 4 / df))
 
@@ -38,7 +40,7 @@ def missing_moment(loss: str, df: Floats) -> list[str]:
 
 
 def multiplier(loss: str, df: Floats) -> Floats:
-    """The estimate for a single component of scale 1."""
+    """The estimate over the posterior's scale, if the posterior has a single component."""
     above, below = MOMENT_RATIOS[loss]
     return _moment(above, df) / _moment(below, df)
 

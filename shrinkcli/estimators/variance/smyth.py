@@ -12,7 +12,8 @@ from shrinkcli.estimators.numerics import peak
 from shrinkcli.estimators.variance.base import Fit, Variances, log_bias, row_by_row
 from shrinkcli.estimators.variance.inverse_gamma import InverseGamma, fit_moments
 
-SMALLEST = 1e-12  # of the median variance
+# For the fit by profile likelihood.
+SMALLEST = 1e-12  # smaller variances are raised to this share of the median
 PRIOR_DF_RANGE = 2.0, 1e4
 
 
@@ -27,7 +28,7 @@ def fit(data: Variances, loss: str, robust: bool, pivot: bool, legacy: bool) -> 
 
 
 def _profiled(data: Variances, loss: str) -> InverseGamma:
-    """The scale by the precision-weighted mean of log s², and the df by profile likelihood."""
+    """Take the scale from the precision-weighted mean of log s², and the df by likelihood."""
     variance = np.maximum(data.values[0], SMALLEST * np.median(data.values))
     df, precision = (np.broadcast_to(v, data.genes) for v in (data.df.values, 1 / data.df.noise))
     centre = np.average(np.log(variance) - data.df.bias, weights=precision)
@@ -39,6 +40,7 @@ def _profiled(data: Variances, loss: str) -> InverseGamma:
         constant = levels / 2 * np.log(prior_squares) + special.betaln(levels / 2, prior_df / 2)
         return float(-(df + prior_df) @ np.log1p(squares / prior_squares) / 2 - counts @ constant)
 
+    # Each round narrows the search fourfold, and the last finds the df to about five digits.
     low, high = np.log(PRIOR_DF_RANGE)
     for _ in range(4):
         grid = np.linspace(low, high, 9)

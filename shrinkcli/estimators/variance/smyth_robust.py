@@ -16,18 +16,18 @@ from shrinkcli.estimators.variance.base import Variances, f_tail, log_f_tail
 from shrinkcli.estimators.variance.inverse_gamma import InverseGamma, fit_moments
 from shrinkcli.tables import Floats
 
-LOW_TAIL, HIGH_TAIL = 0.05, 0.10
-NEAR_INFINITE = 1e8
+LOW_TAIL, HIGH_TAIL = 0.05, 0.10  # the shares of the variances that are Winsorised
+NEAR_INFINITE = 1e8  # stands for infinite df, which SciPy's F distribution does not take
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(32)
 
 
 class RobustInverseGamma(InverseGamma, frozen=True):
     """The prior df is a non-increasing function of how large a gene's variance is."""
 
-    ordinary: InverseGamma
-    common_df: float
-    log_ratios: Floats  # increasing: log(s²/scale) of the fitted genes, on `common_df`
-    gene_df: Floats
+    ordinary: InverseGamma  # the fit that is not robust, by which genes are moved to `common_df`
+    common_df: float  # the largest of the genes' df
+    log_ratios: Floats  # log(s²/scale) of the fitted genes on `common_df`, in increasing order
+    gene_df: Floats  # the prior df at each of `log_ratios`
 
     def prior_df(self, data: Variances) -> Floats:
         log_ratio = _on_common_df(data, self.ordinary, self.common_df) - np.log(self.scale.item())
@@ -61,7 +61,7 @@ def fit_robustly(data: Variances, loss: str) -> InverseGamma:
 
 
 def _on_common_df(data: Variances, prior: InverseGamma, common_df: float) -> Floats:
-    """Log variances with the same tail probabilities under the prior, had they the common df."""
+    """The log variances on `common_df` that have the genes' tail probabilities under the prior."""
     logs = data.log[0].copy()
     own_df = np.broadcast_to(data.df.values, logs.shape)
     other = own_df != common_df
@@ -69,7 +69,7 @@ def _on_common_df(data: Variances, prior: InverseGamma, common_df: float) -> Flo
         scale, df = prior.scale.item(), min(prior.df.item(), NEAR_INFINITE)
         upper = special.fdtrc(own_df[other], df, data.values[0, other] / scale)
         z = np.linspace(-8, 8, 321)
-        # 1/F swaps the two df, which reaches the upper tail without rounding.
+        # F's upper quantiles are found as lower ones of 1/F, whose tail is not rounded to 1.
         table = -np.log(special.fdtri(df, common_df, special.ndtr(-z)))
         beyond = np.maximum(logs[other] - np.log(scale) - table[-1], 0)
         logs[other] = np.log(scale) + np.interp(-special.ndtri(upper), z, table) + beyond
@@ -80,10 +80,10 @@ def _winsorised_moments(df: float, prior_df: Floats) -> tuple[Floats, Floats]:
     """Mean and variance of Winsorised log F(df, prior_df), for each prior df."""
     prior_df = np.minimum(prior_df, NEAR_INFINITE)[:, None]
     ends = np.log(special.fdtri(df, prior_df, [LOW_TAIL, 1 - HIGH_TAIL]))
+    # The two tails are point masses at the ends. Gauss–Legendre quadrature covers what is between.
     inner = ends[:, :1] + (ends[:, 1:] - ends[:, :1]) * (_NODES + 1) / 2
-    log_density = df / 2 * inner - (df + prior_df) / 2 * np.logaddexp(
-        0, inner + np.log(df / prior_df)
-    )
+    log1p_odds = np.logaddexp(0, inner + np.log(df / prior_df))
+    log_density = df / 2 * inner - (df + prior_df) / 2 * log1p_odds
     mass = _WEIGHTS * np.exp(log_density - log_density.max(axis=1, keepdims=True))
     mass *= (1 - LOW_TAIL - HIGH_TAIL) / mass.sum(axis=1, keepdims=True)
     points = np.hstack([ends, inner])
@@ -97,7 +97,9 @@ def _matching_df(variance: float, df: float, least: float) -> float:
     if variance <= _winsorised_moments(df, np.array([np.inf]))[1].item():
         return np.inf
     low, high = 1 / NEAR_INFINITE, 1 / min(least, NEAR_INFINITE / 2)
-    for _ in range(4):  # the variance rises smoothly with 1/df: zoom in, then interpolate
+    # The variance rises smoothly with 1/df. Four rounds narrow the bracket 4,096-fold, after which
+    # interpolation is accurate.
+    for _ in range(4):
         inverse = np.linspace(low, high, 9)
         variances = _winsorised_moments(df, 1 / inverse)[1]
         cell = int(np.clip(np.searchsorted(variances, variance), 1, 8))
@@ -106,19 +108,22 @@ def _matching_df(variance: float, df: float, least: float) -> float:
 
 
 def _gene_df(descending: Floats, df: float, prior_df: float) -> Floats:
-    """Each gene's prior df, from its variance's ratio to the prior's, largest first."""
+    """Each gene's prior df, given the ratios of s² to the prior's scale in descending order."""
     genes = descending.size
     tail = np.maximum(f_tail(descending, np.array(df), np.array(prior_df)), 1e-300)
-    typical = np.minimum(tail / ((np.arange(genes) + 0.5) / genes), 1)
-    if typical.min() == 1:
+    # The chance that a gene is no outlier is its tail under the prior over its empirical tail.
+    not_outlier = np.minimum(tail / ((np.arange(genes) + 0.5) / genes), 1)
+    if not_outlier.min() == 1:
         return np.full(genes, prior_df)
     if np.isinf(prior_df):
-        return np.maximum.accumulate(np.where(typical < 1, typical * genes * df, np.inf))
-    # The outlier's df is the one under which the largest variance would be the median.
+        return np.maximum.accumulate(np.where(not_outlier < 1, not_outlier * genes * df, np.inf))
+    # An outlier's df is about that under which the largest variance would be the median. The number
+    # of steps toward it is part of the estimator: two give limma's numbers.
     outlier_df = prior_df
     for _ in range(2):
         outlier_df *= np.log(0.5) / log_f_tail(descending[:1], df, outlier_df).item()
-    gene_df = typical * prior_df + (1 - typical) * outlier_df
+    gene_df = not_outlier * prior_df + (1 - not_outlier) * outlier_df
+    # A larger variance must not get more df. The largest ones share their lowest running mean.
     running_mean = np.cumsum(gene_df) / np.arange(1, genes + 1)
     lowest = int(running_mean.argmin())
     gene_df[: lowest + 1] = running_mean[lowest]

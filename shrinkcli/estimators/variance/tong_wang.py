@@ -1,4 +1,7 @@
-"""Tong & Wang's optimal shrinkage of (σ²)ᵗ: their (6)–(10)."""
+"""Tong & Wang's optimal shrinkage of (σ²)ᵗ: their (6) to (10).
+
+The names h, A, b, t and α are those of docs/methods.md, which has the formulas.
+"""
 
 from __future__ import annotations
 
@@ -20,23 +23,23 @@ from shrinkcli.estimators.variance.base import (
 )
 from shrinkcli.tables import Floats
 
-ALPHAS = np.linspace(0, 1, 101)
+ALPHAS = np.linspace(0, 1, 101)  # the grid on which the risk is minimised
 TRIMMED = 0.01  # for t > 0 the smallest variances would dominate b, so they are left out of it
 BINS = 256
 
 
 def log_h(power: Any, df: Any, genes: int = 1) -> Floats:
-    """log h_n(t): what makes the t-th power of a geometric mean of n variances unbiased."""
+    """log h_n(t), the factor that makes the t-th power of n variances' geometric mean unbiased."""
     half, step = np.asarray(df) / 2, np.asarray(power) / genes
     # poch keeps its precision where the step is tiny beside df; a difference of gammaln does not.
     return np.asarray(power * np.log(half) - genes * np.log(special.poch(half, step)))
 
 
 class Geometric(Fit, frozen=True):
-    """(pooled estimate)^α · (own unbiased estimate)^(1−α), to the power 1/t.
+    """The estimate (pooled estimate)^α · (the gene's unbiased estimate)^(1−α), to the power 1/t.
 
-    α is optimal for the median df. Other genes get the α whose odds are scaled by the variance of
-    their own log s², as in the normal approximation.
+    `alpha` is optimal at the median `df`. For a gene with other df, the odds α/(1 − α) are scaled
+    by the variance of its own log s², as they would be if log s² were normal.
     """
 
     alpha: float
@@ -56,7 +59,7 @@ class Geometric(Fit, frozen=True):
 
 
 def _log_correction(power: float, df: Degrees) -> Floats:
-    """log h₁(t)/t. Where s²ᵗ has no mean, the correction that makes log s² unbiased."""
+    """log h₁(t)/t. Where the df are too few for (s²)ᵗ to have a mean, log s² is made unbiased."""
     exists = df.values > -2 * power
     exact = log_h(power, np.where(exists, df.values, 2 * abs(power) + 1)) / power
     return np.where(exists, exact, -df.bias)
@@ -75,13 +78,15 @@ def _fit_row(data: Variances, power: float, loss: str, alpha: str | float) -> Fi
     if isinstance(alpha, str):
         points, log_mass = _binned(logs, TRIMMED if power > 0 else 0)
         best = partial(_best_alpha, log_mass=log_mass, t=power, df=df, genes=data.genes, loss=loss)
-        weight = best(points, large_g=alpha == "large-g")
-        alpha = best((1 - weight) * points, large_g=False) if alpha == "two-step" else weight
+        two_step = alpha == "two-step"
+        alpha = best(points, large_g=alpha == "large-g")
+        if two_step:  # the first step's shrunk variances stand for the true ones
+            alpha = best((1 - alpha) * points, large_g=False)
     return Geometric(alpha, log_pooled, power, df)
 
 
 def _binned(logs: Floats, trimmed: float) -> tuple[Floats, Floats]:
-    """Centred log variances and their log shares, binned linearly so that b is cheap."""
+    """A few points, with their log shares, that stand for the centred log variances in b."""
     if dropped := int(trimmed * logs.size):
         logs = np.partition(logs, dropped)[dropped:]
     logs = logs - logs.mean()
@@ -95,7 +100,8 @@ def _binned(logs: Floats, trimmed: float) -> tuple[Floats, Floats]:
     # Two points at the mean ± the sd of each bin keep its first two moments exact.
     mean = np.bincount(cell, logs)[used] / count[used]
     sd = np.sqrt(np.maximum(np.bincount(cell, logs**2)[used] / count[used] - mean**2, 0))
-    return np.r_[mean - sd, mean + sd], np.tile(np.log(count[used] / (2 * logs.size)), 2)
+    log_share = np.log(count[used] / (2 * logs.size))
+    return np.append(mean - sd, mean + sd), np.tile(log_share, 2)
 
 
 @lru_cache(maxsize=64)
@@ -110,10 +116,13 @@ def _risk_constants(t: float, df: float, genes: int, order: int) -> tuple[Floats
 def _best_alpha(
     points: Floats, log_mass: Floats, t: float, df: float, genes: int, loss: str, large_g: bool
 ) -> float:
+    """The α of least risk, if the centred log σ² are `points`. Constant terms are left out."""
+
     def expected_ratio(order: int) -> Floats:
+        """A(α, order), the mean of (estimate/truth)^order, on the grid of α."""
         eta = order * ALPHAS * t
         log_b = log_sum_exp(log_mass - eta[:, None] * points)
-        if large_g:  # Lemma 2
+        if large_g:  # their Lemma 2 corrects b for the noise in s²
             log_b += log_h(-eta, df) - eta * log_bias(df)
         return np.exp(np.minimum(_risk_constants(t, df, genes, order)[1] + log_b, 600))
 

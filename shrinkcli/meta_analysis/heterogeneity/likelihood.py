@@ -6,22 +6,25 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from shrinkcli.estimators.numerics import bracketed_roots
 from shrinkcli.meta_analysis.heterogeneity.problem import (
     Heterogeneity,
     Problem,
     blocks,
     from_delta,
-    plug_in,
+    from_tau2,
     rows_by_value,
 )
-from shrinkcli.tables import Floats, Ints
+from shrinkcli.tables import Bools, Floats, Ints
 
-_SCAN_STEP = 0.25  # in log(1 + τ²); each term of the score turns over a span of about 1
+# The step in log(1 + τ²) of the scan for maxima. No term of the score (the derivative of the
+# log-likelihood) changes much over less than about 1 on that scale.
+_SCAN_STEP = 0.25
 
 
 def ml(problem: Problem) -> Heterogeneity:
     """δ_j = 1/(τ̂² + t_j²) at the maximum of the likelihood, (23)."""
-    return plug_in(problem, most_likely(problem))
+    return from_tau2(problem, most_likely(problem))
 
 
 def ml_adjusted(problem: Problem) -> Heterogeneity:
@@ -41,7 +44,7 @@ def laplace(problem: Problem) -> Heterogeneity:
     ratio = np.exp(np.column_stack(numerators) - denominator[:, None])
     at_zero = np.isnan(ratio.sum(axis=1))
     delta = np.minimum(ratio, 1 / problem.t2)
-    delta[at_zero] = plug_in(problem, tau2).delta[at_zero]
+    delta[at_zero] = from_tau2(problem, tau2).delta[at_zero]
     return from_delta(problem, delta, at_zero, "ml used: a likelihood peaks at tau2 = 0")
 
 
@@ -64,7 +67,7 @@ def most_likely(problem: Problem) -> Floats:
 
 
 def _bracket_maxima(problem: Problem) -> tuple[Ints, Floats, Floats]:
-    """The row and both ends of each step of a scan over which the score turns negative."""
+    """Scan τ² for steps over which the score turns negative. Returns each one's row and ends."""
     # Past this bound every term of the score is negative.
     bound = np.maximum((problem.y / problem.nu - problem.t2).max(axis=1), 0)
     found = [(np.empty(0, np.int64), np.empty(0, np.int64))]
@@ -82,20 +85,14 @@ def _bracket_maxima(problem: Problem) -> tuple[Ints, Floats, Floats]:
 
 
 def _solve_score(problem: Problem, low: Floats, high: Floats) -> Floats:
-    """Newton's method, with bisection whenever a step leaves the bracket."""
-    tau2 = (low + high) / 2
-    moving = np.arange(tau2.size)
-    for _ in range(100):
-        here = tau2[moving]
-        slope, curvature = _derivatives(problem.take(moving), here)
-        low, high = np.where(slope > 0, here, low), np.where(slope > 0, high, here)
-        newton = here + (1 + here) * slope / np.where(curvature > 0, curvature, np.nan)
-        tau2[moving] = np.where((low <= newton) & (newton <= high), newton, (low + high) / 2)
-        unsettled = np.abs(tau2[moving] - here) > 1e-13 * (1 + here)
-        moving, low, high = moving[unsettled], low[unsettled], high[unsettled]
-        if not moving.size:
-            break
-    return tau2
+    """The τ² in each bracket at which the score is 0, by Newton's method."""
+
+    def newton(rows: Ints, tau2: Floats) -> tuple[Bools, Floats, Bools]:
+        slope, curvature = _derivatives(problem.take(rows), tau2)
+        proposal = tau2 + (1 + tau2) * slope / np.where(curvature > 0, curvature, np.nan)
+        return slope > 0, proposal, np.abs(proposal - tau2) <= 1e-13 * (1 + tau2)
+
+    return bracketed_roots(newton, (low + high) / 2, low, high)
 
 
 def _derivatives(problem: Problem, tau2: Floats) -> tuple[Floats, Floats]:
@@ -115,5 +112,5 @@ def _log_laplace_integral(problem: Problem, peak: Floats) -> Floats:
 
 
 def _each_shape_raised(problem: Problem) -> Iterator[Problem]:
-    """For each j, the problem whose likelihood is m/(τ² + t_j²)."""
+    """For each j, the problem with ν_j + 1 in place of ν_j. Its likelihood is m/(τ² + t_j²)."""
     return (Problem(problem.y, problem.t2, problem.nu + one) for one in np.eye(problem.nu.size))

@@ -13,8 +13,8 @@ _TOLERANCE = 1e-9
 _LARGEST_EXPONENT = 600.0  # e to this power still leaves room below the largest float
 
 
-def series(problem: Problem, terms: int = 500) -> Heterogeneity:
-    """The series; `bayes` for the rows where it is cut short or cancels."""
+def series(problem: Problem, terms: int) -> Heterogeneity:
+    """The series, or `bayes` for the rows where it has not converged or has lost its digits."""
     delta = np.empty(problem.y.shape)
     settled = np.empty(len(delta), bool)
     for block in blocks(len(delta), max(problem.nu.size, terms // 32)):
@@ -25,7 +25,9 @@ def series(problem: Problem, terms: int = 500) -> Heterogeneity:
 
 
 def _sum_series(problem: Problem, terms: int) -> tuple[Floats, Bools]:
-    """With T the largest t², z = T/(τ² + T), r_i = 1 − t_i²/T and a_i = y_i/T, the likelihood is
+    """The estimates, and whether each row's sum has settled.
+
+    With T the largest t², z = T/(τ² + T), r_i = 1 − t_i²/T and a_i = y_i/T, the likelihood is
 
         z^N · e^(−bz) · f(z),   f(z) = Π (1 − r_i z)^(−ν_i) · exp(−a_i z/(1 − r_i z)),
 
@@ -44,7 +46,7 @@ def _sum_series(problem: Problem, terms: int) -> tuple[Floats, Bools]:
     denominator, denominator_magnitude = np.zeros(len(b)), np.zeros(len(b))
     for k in range(terms):
         once = coefficient[:, None] + r * once  # the coefficients of f/(1 − r_i z)
-        twice = once + r * twice
+        twice = once + r * twice  # and of f/(1 − r_i z)²
         term = once * moments[k + 1][:, None]
         numerator += term
         magnitude += np.abs(term)
@@ -52,7 +54,8 @@ def _sum_series(problem: Problem, terms: int) -> tuple[Floats, Bools]:
         denominator_magnitude += np.abs(coefficient) * moments[k]
         coefficient = ((r * once) @ problem.nu - (a * twice).sum(axis=1)) / (k + 1)
 
-    # The terms oscillate, so one can be small by chance; `twice` is out of phase with it.
+    # The terms oscillate, so the last can be small by chance. `twice` is out of phase with it, and
+    # the two together measure what the series still lacks.
     remainder = (np.abs(once) * largest / problem.t2 + np.abs(twice)) * moments[terms][:, None]
     rounding = terms * np.finfo(float).eps
     settled = np.all(remainder + rounding * magnitude < _TOLERANCE * numerator, axis=1)
