@@ -66,7 +66,8 @@ def run_meta(
             "mean and a positive variance in two or more studies. Gene IDs, and contrast names "
             "where there are several, must match exactly between studies."
         )
-    recorded = {name: getattr(reading, name) for name in ("column", "n", "df", "sheet", "missing")}
+    read_with = ("column", "n", "df", "variance_of_mean", "sheet", "missing")
+    recorded = {name: getattr(reading, name) for name in read_with}
     recorded |= {name: getattr(settings, name) for name in ("method", "level", "fdr")}
     record = make_record("meta", recorded | {"hartung_knapp": hartung_knapp}, analyses, log)
     return Result(stack(results), record, studies=stack(combined_rows))

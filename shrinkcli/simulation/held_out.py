@@ -51,7 +51,7 @@ def split_losses(
             average = training.average if candidate.trend else None
             genes = GeneVariances(training.variance, training.df, average)
             if candidate.trend is None and candidate.choice.method.name == "auto":
-                genes = genes.with_evident_trend(training.average, training.leak())
+                genes = genes.with_evident_trend(training.average, training.average_error())
             fits[candidate] = shrink(candidate.choice, genes)
         return fits[candidate]
 
