@@ -5,11 +5,12 @@ from __future__ import annotations
 import logging
 import os
 import warnings
-from collections.abc import Iterable
-from typing import TYPE_CHECKING, TypeAlias
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from shrinkcli.errors import ShrinkWarning, UsageError
 from shrinkcli.log import Log
+from shrinkcli.outputs import side_outputs
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -24,27 +25,41 @@ def api_log() -> Log:
     return Log(on_info=logging.getLogger("shrinkcli").info)
 
 
-def check_report(report: Path | None, sources: Iterable[object]) -> None:
-    """Before any work is done."""
-    if report is None:
-        return
-    from shrinkcli.outputs.table import check_outputs
+def checked_outputs(sources: Iterable[object], **paths: Path | None) -> dict[str, Any]:
+    """The side outputs that were asked for, by keyword. Call it before any work is done."""
+    outputs = {}
+    for name, path in paths.items():
+        if path is None:
+            continue
+        if not isinstance(path, str | os.PathLike):
+            raise UsageError(f"{name} takes a path to write to, not {path!r}.")
+        outputs[name] = os.fspath(path)
+    if outputs:
+        read = (os.fspath(one) for one in sources if isinstance(one, str | os.PathLike))
+        side_outputs.check(outputs, read)
+    return outputs
 
-    if not isinstance(report, str | os.PathLike):
-        raise UsageError(f"report takes a path, such as 'report.html', not {report!r}.")
-    paths = [os.fspath(source) for source in sources if isinstance(source, str | os.PathLike)]
-    check_outputs(None, [os.fspath(report)], paths)
+
+def write_outputs(
+    result: Result, outputs: Mapping[str, Any], report_values: bool = True, sort: bool = False
+) -> None:
+    """Write all of `checked_outputs`, or none."""
+    if not outputs:
+        return
+    log = api_log()
+    options = {**outputs, "no_report_values": not report_values, "sort": sort}
+    with side_outputs.staged(result, options, log):
+        pass  # Python callers get the table itself, so there is nothing more to write.
+    for text in log.warnings:
+        warnings.warn(text, ShrinkWarning, stacklevel=4)
+
+
+def check_report(report: Path | None, sources: Iterable[object]) -> None:
+    checked_outputs(sources, report=report)
 
 
 def write_report(result: Result, report: Path | None, values: bool = True) -> None:
-    if report is None:
-        return
-    from shrinkcli.jobs.sections import with_overview
-    from shrinkcli.outputs.report.page import render_page
-    from shrinkcli.outputs.table import atomic_output
-
-    with atomic_output(os.fspath(report)) as stream:
-        stream.write(render_page(with_overview(result), values).encode("utf-8", "backslashreplace"))
+    write_outputs(result, checked_outputs((), report=report), values)
 
 
 def as_frame(result: Result) -> pd.DataFrame:

@@ -22,6 +22,15 @@ report_values = under(
     is_flag=True,
     help="Leave expression values, and the sheet's untested columns, out of the report.",
 )
+workbook = file_option(
+    "Output", "--workbook", "FILE.xlsx", "Write an Excel workbook for reading: results and methods."
+)
+matrix_output = file_option(
+    "Output", "--matrix-output", "FILE", "Write the prepared values that were tested."
+)
+sets_output = file_option(
+    "Gene sets", "--sets-output", "FILE", "Write the table of gene sets, in any format of -o."
+)
 multiqc = file_option("Output", "--multiqc", "FILE_mqc.json", "Write a section for MultiQC.")
 sort = under("Output", "--sort", is_flag=True, help="Order the rows by p-value.")
 style = under(
@@ -34,4 +43,6 @@ style = under(
 keep_id_name = under(
     "Output", "--keep-id-name", is_flag=True, help="Name the column of genes as the input does."
 )
-presentation = bundle(sort, style, keep_id_name, report, report_values, multiqc)
+presentation = bundle(
+    sort, style, keep_id_name, report, report_values, workbook, sets_output, multiqc
+)

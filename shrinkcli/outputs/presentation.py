@@ -24,11 +24,11 @@ def present(columns: Columns, sort: bool, style: str | None, id_name: str | None
         order = np.lexsort([*keys, np.asarray(columns["p_value"])])
         columns = {name: take(column, order) for name, column in columns.items()}
     if style == "limma":
-        return _with_id_name(_as_limma(columns), LIMMA_NAMES["gene"], id_name)
-    return _with_id_name(columns, "gene", id_name)
+        return with_id_name(_as_limma(columns), LIMMA_NAMES["gene"], id_name)
+    return with_id_name(columns, "gene", id_name)
 
 
-def _with_id_name(columns: Columns, old: str, new: str | None) -> Columns:
+def with_id_name(columns: Columns, old: str, new: str | None) -> Columns:
     if not new or new == old:
         return columns
     if new in columns:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import stat
 from collections.abc import Hashable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, BinaryIO
 
 from shrinkcli.errors import DataError, UsageError
 from shrinkcli.outputs.atomic import atomic_output, descriptor, is_stream
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from shrinkcli.log import Log
     from shrinkcli.tables import Columns
 
-__all__ = ["atomic_output", "check_outputs", "write_table"]
+__all__ = ["atomic_output", "check_outputs", "extension_of", "write_as", "write_table"]
 
 EXTENSIONS = (".tsv", ".csv", ".txt", ".tsv.gz", ".csv.gz", ".txt.gz", ".xlsx", ".parquet")
 
@@ -36,7 +36,7 @@ def check_outputs(table: str | None, side: Sequence[str], inputs: Sequence[str])
         if identity in written:
             raise UsageError(f"Two outputs would go to {name}. Give each a file of its own.")
         written.add(identity)
-    _extension(table or "-")
+    extension_of(table or "-")
 
 
 def _identity(path: str, standard: int) -> Hashable:
@@ -73,7 +73,7 @@ def _check_writable(path: str) -> None:
     raise DataError(f"Cannot write {path}: {problem}.")
 
 
-def _extension(path: str) -> str:
+def extension_of(path: str) -> str:
     for extension in EXTENSIONS:
         if path.lower().endswith(extension):
             return extension
@@ -86,18 +86,29 @@ def write_table(
     columns: Columns, path: str | None, record: dict[str, Any] | None, exact_text: bool, log: Log
 ) -> None:
     path = path or "-"
-    extension = _extension(path)
+    extension = extension_of(path)
     with atomic_output(path) as stream:
-        if extension == ".parquet":
-            from shrinkcli.formats.parquet import write_parquet
+        write_as(extension, columns, stream, record, exact_text, log)
 
-            write_parquet(columns, record, stream)
-        elif extension == ".xlsx":
-            from shrinkcli.outputs.workbook import write_workbook
 
-            write_workbook(columns, stream)
-        else:
-            from shrinkcli.outputs.text import write_text
+def write_as(
+    extension: str,
+    columns: Columns,
+    stream: BinaryIO,
+    record: dict[str, Any] | None,
+    exact_text: bool,
+    log: Log,
+) -> None:
+    if extension == ".parquet":
+        from shrinkcli.formats.parquet import write_parquet
 
-            delimiter = "," if extension.startswith(".csv") else "\t"
-            write_text(columns, stream, delimiter, extension.endswith(".gz"), exact_text, log)
+        write_parquet(columns, record, stream)
+    elif extension == ".xlsx":
+        from shrinkcli.outputs.excel import write_excel
+
+        write_excel(columns, stream)
+    else:
+        from shrinkcli.outputs.text import write_text
+
+        delimiter = "," if extension.startswith(".csv") else "\t"
+        write_text(columns, stream, delimiter, extension.endswith(".gz"), exact_text, log)

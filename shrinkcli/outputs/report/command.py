@@ -11,12 +11,20 @@ from shrinkcli.settings import declared
 from shrinkcli.settings.option import flag
 
 OWN_OPTIONS = "hartung_knapp", "scenario", "genes", "replicates"  # each of one command
+LAYOUT = {"sort": False, "style": "shrinkcli", "keep_id_name": False}  # with their defaults
 LINE = 72
 
 
-def command_line(record: Mapping[str, Any]) -> str:
-    """For a POSIX shell. The output has a name of its own, so that nothing is overwritten."""
-    phrases = [*_files(record), *_flags(record["options"]), ["-o", "rerun.tsv"]]
+def command_line(record: Mapping[str, Any], layout: Mapping[str, Any] | None = None) -> str:
+    """For a POSIX shell. The output has a name of its own, so that nothing is overwritten.
+
+    `layout` has the options that arrange the table, which the record does not hold.
+    """
+    options = dict(record["options"])
+    options["files"] = options.pop("files_column", None)  # the record's `files` holds the paths
+    phrases = [*_files(record), *_flags(options), *_layout(layout or {}), ["-o", "rerun.tsv"]]
+    if any("sets" in analysis for analysis in record.get("analyses", ())):
+        phrases.append(["--sets-output", "rerun.sets.tsv"])
     lines = [f"shrinkcli {record['command']}"]
     for phrase in (" ".join(map(_quoted, words)) for words in phrases):
         if len(lines[-1]) + len(phrase) < LINE:
@@ -34,7 +42,11 @@ def _files(record: Mapping[str, Any]) -> Iterator[list[str]]:
         reference = read.pop(0) if options.get("fit_on") and len(read) > 1 else "REFERENCE"
         files: Mapping[str, Any] = options.get("files") or _files_by_order(read, options)
         for name, path in files.items():  # a DataFrame has no path
-            yield [_path(path or "INPUT")] if name == "data" else [flag(name), path or name.upper()]
+            if name == "data":
+                yield [_path(path or "INPUT")]
+                continue
+            for one in path if isinstance(path, list) else [path]:
+                yield [flag(name), one or name.upper()]
         if options.get("fit_on"):
             yield ["--fit-on", reference]
 
@@ -63,13 +75,20 @@ def _flags(options: Mapping[str, Any]) -> Iterator[list[str]]:
         if value is True:
             yield [word]
         elif value is False:
-            yield from [[flag(f"no_{name}")]] * bool(option and option.negatable)
+            if option and option.negatable:
+                yield [flag(f"no_{name}")]
         elif isinstance(value, Mapping):
             yield from ([word, f"{key}={item}"] for key, item in value.items())
         else:
             one_pair = option and option.pair and not option.repeatable
             for use in value if isinstance(value, list) and not one_pair else [value]:
                 yield [word, *map(str, use if isinstance(use, list) else [use])]
+
+
+def _layout(layout: Mapping[str, Any]) -> Iterator[list[str]]:
+    for name, default in LAYOUT.items():
+        if (value := layout.get(name, default)) != default:
+            yield [flag(name)] if value is True else [flag(name), value]
 
 
 def _quoted(word: str) -> str:

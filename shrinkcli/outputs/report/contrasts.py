@@ -2,19 +2,55 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from msgspec import Struct
+from msgspec import Struct, convert
 
-from shrinkcli.tables import Bools, Floats, Ints, Result
+from shrinkcli.design.question import Question
+from shrinkcli.tables import Bools, Floats, Ints, PreparedMatrix, Result, SetResults
+
+ASKS_OF_A_MATRIX = ("group", "formula", "one_sample", "dye_swap")
+
+
+def question_of(analysis: Mapping[str, Any]) -> Question | None:
+    """None for a gene table, for `meta`, and in the records of older releases."""
+    return convert(analysis["question"], Question) if analysis.get("question") else None
+
+
+def from_matrix(record: Mapping[str, Any]) -> bool:
+    """The oldest records show a contrasts file only as a further input."""
+    if record["command"] == "meta":
+        return False
+    options = record["options"]
+    if "files" not in options and len(record["inputs"]) > 1 and not options.get("fit_on"):
+        return True
+    return "preparation" in record["analyses"][0] or any(map(options.get, ASKS_OF_A_MATRIX))
 
 
 class Contrast(Struct, frozen=True, dict=True):
     result: Result
-    analysis: dict[str, Any]
+    index: int  # among the record's analyses
     rows: Ints
+
+    @property
+    def analysis(self) -> dict[str, Any]:
+        analysis: dict[str, Any] = self.result.record["analyses"][self.index]
+        return analysis
+
+    @cached_property
+    def question(self) -> Question | None:
+        return question_of(self.analysis)
+
+    @property
+    def matrix(self) -> PreparedMatrix | None:
+        return self.result.matrices[self.index] if self.result.matrices else None
+
+    @property
+    def sets(self) -> SetResults | None:
+        return self.result.sets[self.index] if self.result.sets else None
 
     @property
     def label(self) -> str | None:
@@ -84,14 +120,11 @@ class Contrast(Struct, frozen=True, dict=True):
         return np.lexsort([-np.abs(self.numbers(one)) for one in (name, f"shrunk_{name}")])
 
 
-def split(result: Result, most: int) -> list[Contrast]:
-    """The first contrasts, in the record's order."""
+def split(result: Result, most: int | None = None) -> list[Contrast]:
+    """The `most` first contrasts, or all, in the record's order."""
     analyses = result.record["analyses"][:most]
     if "contrast" not in result.columns:
-        return [Contrast(result, analyses[0], np.arange(len(result.columns["gene"])))]
+        return [Contrast(result, 0, np.arange(len(result.columns["gene"])))]
     code = {analysis["contrast"]: index for index, analysis in enumerate(analyses)}
     codes = np.array([code.get(label, -1) for label in result.columns["contrast"]])
-    return [
-        Contrast(result, analysis, np.flatnonzero(codes == index))
-        for index, analysis in enumerate(analyses)
-    ]
+    return [Contrast(result, index, np.flatnonzero(codes == index)) for index in code.values()]

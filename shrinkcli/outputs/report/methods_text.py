@@ -1,13 +1,16 @@
-"""The methods paragraph, written from the run record alone."""
+"""The methods of a run, for a paper. They are written from the record and the table's columns."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
 
-from shrinkcli.log import counted, listing
+import numpy as np
+
+from shrinkcli.outputs.report.design_text import design_sentences, preparation_sentences
+from shrinkcli.outputs.report.sentences import Entry, quoted, said_once, span
 from shrinkcli.outputs.report.text import exact, percent, shown
 from shrinkcli.outputs.report.wording import error_rate, trend_covariate
+from shrinkcli.tables import Result
 
 ADJUSTMENTS = {
     "bh": "the Benjamini–Hochberg procedure",
@@ -16,149 +19,132 @@ ADJUSTMENTS = {
     "storey": "Storey's q-value method",
     "maxt": "the distribution of the largest resampled statistic (maxT)",
 }
-NORMALIZATIONS = {
-    "median": "to the same median",
-    "quantile": "to the same quantiles",
-    "tmm": "by the trimmed mean of M-values (TMM)",
-}
-MOST_VARIANTS = 8
 
 
-def methods_text(record: Mapping[str, Any], intervals: bool, extrapolated: bool) -> str:
-    """The flags say whether the result has any interval, and any extrapolated p-value."""
+def methods_text(result: Result) -> list[str]:
+    """Paragraphs on the data and the design, on the genes' statistics, and on any gene sets."""
+    record = result.record
     options, analyses = record["options"], record["analyses"]
-    sentences = [f"The data were analysed with shrinkcli {record['shrinkcli_version']}."]
-    sentences.append(_scale(options))
-    sentences += _by_contrast([_preparation(analysis, options) for analysis in analyses], analyses)
-    steps = (_pooling, _pooled_null) if record["command"] == "meta" else (_variances, _means, _null)
-    if record["command"] != "meta" and len(analyses) == 1:
-        sentences.append(_design(analyses[0]))
-    for step in steps:
-        sentences += _by_contrast([step(analysis, options) for analysis in analyses], analyses)
-    if extrapolated:
-        sentences.append("P-values smaller than the resamples resolve were extrapolated.")
-    if intervals:
-        sentences.append(f"Intervals are at the {percent(options['level'])} level.")
-    withheld = [one for one in analyses if "calls_withheld_for" in one.get("null", {})]
-    if record["command"] != "estimate" and len(withheld) < len(analyses):
-        sentences.append(
-            f"P-values were adjusted {'within each contrast ' * (len(analyses) > 1)}by "
-            f"{ADJUSTMENTS[options.get('adjust') or 'bh']}, and genes were called at a "
-            f"{error_rate(options, in_full=True)}."
-        )
-    if withheld:
-        sentences.append(
-            f"No gene was called for {listing(shown(one['contrast'], 60) for one in withheld)}, "
-            "since an outlying value could not be told from a change."
-        )
-    return " ".join(filter(None, sentences))
+    data = [f"The data were analysed with shrinkcli {record['shrinkcli_version']}."]
+    if record["command"] == "meta":
+        genes = list(said_once([_pooling(one, options) for one in analyses], analyses))
+    else:
+        data += [*preparation_sentences(record), *design_sentences(record)]
+        genes = list(_shrinkage_and_null(options, analyses))
+    if record["command"] == "test" and "extrapolated" in result.columns.get("p_source", ()):
+        genes.append("P-values smaller than the resamples resolve were extrapolated.")
+    lower = result.columns.get("lower")
+    if isinstance(lower, np.ndarray) and not np.isnan(lower).all():
+        genes.append(f"Intervals are at the {percent(options['level'])} level.")
+    if record["command"] != "estimate":
+        genes += _calls(options, analyses)
+    paragraphs = data, genes, list(_gene_sets(options, analyses))
+    return [" ".join(sentences) for sentences in paragraphs if sentences]
 
 
-def comparison_text(record: Mapping[str, Any]) -> str:
+def comparison_text(record: Entry) -> list[str]:
     options, analyses = record["options"], record["analyses"]
     opening = f"The methods were compared with shrinkcli {record['shrinkcli_version']}"
     if options.get("scenario"):
-        return (
+        return [
             f"{opening} against the known truth of {options['replicates']:,} data sets simulated "
             f"under the scenario “{options['scenario']}” (seed {options['seed']}). Standard errors "
             "are over those data sets."
-        )
+        ]
     splits = [
-        f"There were {analysis['counts']['splits']:,} splits, which held out an average of "
-        f"{analysis['counts']['held_out']:.3g} of the {analysis['counts']['units']:,} samples or "
-        "subjects."
-        for analysis in analyses
+        [
+            f"There were {counts['splits']:,} splits, which held out an average of "
+            f"{counts['held_out']:.3g} of the {counts['units']:,} samples or subjects."
+        ]
+        for counts in (analysis["counts"] for analysis in analyses)
     ]
     opening += f" by fitting each on some samples and predicting the rest (seed {options['seed']})."
-    return " ".join([opening, *_by_contrast(splits, analyses)])
+    return [" ".join([opening, *said_once(splits, analyses)])]
 
 
-def _by_contrast(sentences: Sequence[str], analyses: Sequence[Mapping[str, Any]]) -> list[str]:
-    """One sentence if it holds for every contrast; else each variant with its contrasts."""
-    variants: dict[str, list[str]] = {}
-    for sentence, analysis in zip(sentences, analyses, strict=True):
-        variants.setdefault(sentence, []).append(shown(analysis["contrast"], 60))
-    if len(variants) == 1:
-        return list(variants)
-    told = [f"For {listing(labels)}: {text}" for text, labels in variants.items() if text]
-    rest = ["The run record (--record) has the other contrasts."] * (len(told) > MOST_VARIANTS)
-    return told[:MOST_VARIANTS] + rest
+def _shrinkage_and_null(options: Entry, analyses: Sequence[Entry]) -> Iterator[str]:
+    for step in (_variances, _means, _statistic, _null):
+        yield from said_once([list(step(one, options)) for one in analyses], analyses)
+    nulls = [analysis.get("null", {}) for analysis in analyses]
+    if shares := [null["unchanged_share"] for null in nulls if "unchanged_share" in null]:
+        yield f"An estimated {span(shares, '.1%')} of genes were unchanged."
 
 
-def _scale(options: Mapping[str, Any]) -> str:
-    if options.get("counts"):
-        return "Counts became log2 counts per million, each weighted by its expected precision."
-    scale = next((name for name in ("logit", "log2") if options.get(name)), None)
-    return f"Values were first put on the {scale} scale." if scale else ""
-
-
-def _preparation(analysis: Mapping[str, Any], options: Mapping[str, Any]) -> str:
-    done, sentences = analysis.get("preparation") or {}, []
-    if filtered := done.get("filtered_genes"):
-        sentences.append(f"Filtering left out {counted(filtered, 'gene')} with too few counts.")
-    if how := NORMALIZATIONS.get(done.get("normalize", "none")):
-        sentences.append(f"Samples were normalised {how}.")
-    if column := options.get("sample_weights"):
-        weight = "estimated precision" if column == "auto" else f"value of “{shown(column, 60)}”"
-        sentences.append(f"Each sample was weighted by its {weight}.")
-    return " ".join(sentences)
-
-
-def _design(analysis: Mapping[str, Any]) -> str:
-    design = shown(analysis["design"], 400)
-    if design.startswith("gene table "):
-        return f"The input was the {design}."
-    return f"The comparison was: {design}."
-
-
-def _cited(method: Mapping[str, Any], options: Mapping[str, Any]) -> str:
+def _cited(method: Entry, options: Entry) -> str:
     """A source that the registry gives for one variant is cited only if that variant ran."""
     unused = [f"{name}: " for name, value in method.get("options", {}).items() if value is False]
-    unused += ["model null: "] * (options.get("null") != "model")
+    if options.get("null") != "model":
+        unused.append("model null: ")
     sources = [part for part in method["citation"].split("; ") if not part.startswith((*unused,))]
     citation = f" [{'; '.join(sources)}]" if any(sources) else ""
-    chosen = ", chosen automatically" * (method["requested"] == "auto")
-    name = method["resolved"].removesuffix(":pivot=true")  # `_null` says that in words
+    chosen = ", chosen automatically" if method["requested"] == "auto" else ""
+    name = method["resolved"].removesuffix(":pivot=true")  # `_statistic` says that in words
     return f"the method “{name}”{citation}{chosen}"
 
 
-def _variances(analysis: Mapping[str, Any], options: Mapping[str, Any]) -> str:
+def _variances(analysis: Entry, options: Entry) -> Iterator[str]:
     if analysis["method"]["resolved"] == "sample":
-        return "Each gene's own variance was used, without shrinkage."
+        yield "Each gene's own variance was used, without shrinkage."
+        return
     covariate = trend_covariate(analysis, options)
     toward = f" toward a smooth trend in {covariate}" if covariate else ""
-    fitted = " The shrinkage was fitted on a separate table." * bool(options.get("fit_on"))
-    return f"Gene variances were shrunk{toward} by {_cited(analysis['method'], options)}.{fitted}"
+    yield f"Gene variances were shrunk{toward} by {_cited(analysis['method'], options)}."
+    if options.get("fit_on"):
+        yield "The shrinkage was fitted on a separate table."
 
 
-def _means(analysis: Mapping[str, Any], options: Mapping[str, Any]) -> str:
+def _means(analysis: Entry, options: Entry) -> Iterator[str]:
     if "mean_method" not in analysis:
-        return ""
+        return
     if analysis["mean_method"]["resolved"] == "none":
-        return "Effects were not shrunk."
-    return f"Effects were shrunk by {_cited(analysis['mean_method'], options)}."
+        yield "Effects were not shrunk."
+    else:
+        yield f"Effects were shrunk by {_cited(analysis['mean_method'], options)}."
 
 
-def _null(analysis: Mapping[str, Any], options: Mapping[str, Any]) -> str:
-    if not (null := analysis.get("null")):
-        return ""
-    effect = "squared unshrunk effect" if "mean_method" in analysis else "mean square"
-    variance = "variance" if analysis["method"]["resolved"] == "sample" else "shrunk variance"
-    statistic = f"Each gene's statistic was its {effect} over its {variance}."
-    score = "statistic"
-    if null["kind"] != "model" and analysis["method"]["options"].get("pivot"):
-        statistic = "Each gene was scored by its significance under the fitted model of variances."
-        score = "score"
+def _ranks_scores(analysis: Entry) -> bool:
+    """Whether the resamples were compared by the model's significance, and not the statistic."""
+    return analysis["null"]["kind"] != "model" and bool(analysis["method"]["options"].get("pivot"))
+
+
+def _statistic(analysis: Entry, options: Entry) -> Iterator[str]:
+    if "null" not in analysis:
+        return
     if least := options.get("min_effect"):
-        statistic = f"Each gene was tested for an effect larger in size than {exact(least)}."
+        yield f"Each gene was tested for an effect larger in size than {exact(least)}."
+    elif _ranks_scores(analysis):
+        yield "Each gene was scored by its significance under the fitted model of variances."
+    else:
+        effect = "squared unshrunk effect" if "mean_method" in analysis else "mean square"
+        variance = "variance" if analysis["method"]["resolved"] == "sample" else "shrunk variance"
+        yield f"Each gene's statistic was its {effect} over its {variance}."
+
+
+def _null(analysis: Entry, options: Entry) -> Iterator[str]:
+    if not (null := analysis.get("null")):
+        return
     if null["kind"] == "model":
-        return f"{statistic} P-values came from {shown(null['scheme'], 400)}."
-    return (
-        f"{statistic} P-values came from {_resamples(null, options)}{_pool(null, options, score)}"
+        yield f"The p-values came from {shown(null['scheme'], 400)}."
+        return
+    yield f"The p-values came from {_resamples(null, options)}."
+    score, quantile = (
+        "score" if _ranks_scores(analysis) else "statistic",
+        options.get("pool_quantile"),
     )
+    if quantile is None:
+        yield (
+            f"The resampled {score}s of all genes were pooled, each weighted by the gene's "
+            "estimated chance of being unchanged."
+        )
+        return
+    pool = "all genes"
+    if quantile < 1:
+        least = "that were least significant by an unshrunk F-test"
+        pool = f"the {percent(quantile)} of the genes {least}"
+    yield f"The null, with the {score} computed afresh in each resample, was pooled over {pool}."
 
 
-def _resamples(null: Mapping[str, Any], options: Mapping[str, Any]) -> str:
+def _resamples(null: Entry, options: Entry) -> str:
     scheme, count = shown(null["scheme"].partition(", ranking")[0], 400), null.get("permutations")
     noun = "rotations" if null.get("distinct_permutations") is None else "permutations"
     if count is None:
@@ -168,32 +154,48 @@ def _resamples(null: Mapping[str, Any], options: Mapping[str, Any]) -> str:
     return f"{count:,} {noun} ({scheme}; seed {options['seed']})"
 
 
-def _pool(null: Mapping[str, Any], options: Mapping[str, Any], score: str) -> str:
-    if (quantile := options.get("pool_quantile")) is None:
-        share = null.get("unchanged_share")
-        estimate = "" if share is None else f" An estimated {share:.1%} of genes were unchanged."
-        return (
-            f". The resampled {score}s of all genes were pooled, each weighted by the gene's "
-            f"estimated chance of being unchanged.{estimate}"
+def _calls(options: Entry, analyses: Sequence[Entry]) -> Iterator[str]:
+    withheld = [one["contrast"] for one in analyses if "calls_withheld_for" in one["null"]]
+    if len(withheld) < len(analyses):
+        within = " within each contrast" if len(analyses) > 1 else ""
+        yield (
+            f"P-values were adjusted{within} by {ADJUSTMENTS[options.get('adjust') or 'bh']}, and "
+            f"genes were called at a {error_rate(options, in_full=True)}."
         )
-    pool = "all genes"
-    if quantile < 1:
-        pool = f"the {percent(quantile)} of the genes that were least significant by an unshrunk"
-        pool += " F-test"
-    return (
-        f", with the {score} computed afresh in each and the null distribution pooled over {pool}."
+    if withheld:
+        yield (
+            f"No gene was called for {quoted(withheld)}, since an outlying value could not be told "
+            "from a change."
+        )
+
+
+def _gene_sets(options: Entry, analyses: Sequence[Entry]) -> Iterator[str]:
+    entries = [analysis["sets"] for analysis in analyses if "sets" in analysis]
+    if not entries:
+        return
+    yield (
+        f"Gene sets with {options['min_set_size']:,} to {options['max_set_size']:,} measured genes "
+        f"({span([entry['tested'] for entry in entries])} sets) were compared with the other "
+        "genes. Each gene was standardised by its shrunk standard deviation, and a set's score in "
+        "a sample was the mean of its genes less the mean of all genes. The scores were fitted "
+        "with the genes' design, and their variances were shrunk across sets. The variance that a "
+        "random set of that size would take from the genes' effects was added to the error."
     )
+    if resamples := [entry["mixed_resamples"] for entry in entries if entry["mixed_resamples"]]:
+        yield (
+            "A second test compared the set's squared gene statistics with those of the other "
+            f"genes, against {span(resamples)} resamples of the samples."
+        )
+    adjust = "holm" if options["adjust"] == "maxt" else options["adjust"]
+    yield f"The sets' p-values were adjusted across sets by {ADJUSTMENTS[adjust]}."
 
 
-def _pooling(analysis: Mapping[str, Any], options: Mapping[str, Any]) -> str:
-    rule = _cited(analysis["method"], options)
+def _pooling(analysis: Entry, options: Entry) -> list[str]:
     sources = dict.fromkeys(study["variance"].replace("`", "") for study in analysis["studies"])
-    return (
-        f"Each gene's effect was pooled over up to {len(analysis['studies']):,} studies in a "
-        f"random-effects model, with heterogeneity estimated by {rule}. "
-        f"The studies' own variances were: {shown('; '.join(sources), 400)}."
-    )
-
-
-def _pooled_null(analysis: Mapping[str, Any], _options: Mapping[str, Any]) -> str:
-    return f"The test of the pooled effect was: {analysis['null']['scheme']}."
+    return [
+        f"Each gene's effect was pooled over up to {len(analysis['studies']):,} studies.",
+        "The model had random effects, with heterogeneity estimated by "
+        f"{_cited(analysis['method'], options)}.",
+        f"The studies' own variances were: {shown('; '.join(sources), 400)}.",
+        f"The test of the pooled effect was: {analysis['null']['scheme']}.",
+    ]

@@ -36,7 +36,9 @@ RANKING_ROWS = 2500
 MOST_COMMAND = 100_000
 
 
-def render_page(result: Result, values: bool = True) -> str:
+def render_page(
+    result: Result, values: bool = True, layout: Mapping[str, Any] | None = None
+) -> str:
     """With `values`, the page holds expression values, and the sheet's untested columns."""
     result = replace(result, columns=with_lists(result.columns))
     library = _library()
@@ -48,7 +50,9 @@ def render_page(result: Result, values: bool = True) -> str:
     else:
         contrasts = split(result, MOST_DETAILED)
         samples = samples_of(result, len(contrasts), whole_sheet=values)
-        body = _html("genes.html", result, hashes, _gene_sections(contrasts, values, samples))
+        body = _html(
+            "genes.html", result, hashes, _gene_sections(contrasts, values, samples), layout
+        )
         run = packing.to_json(
             _run(contrasts)
             | {"samples": samples and samples.data}
@@ -78,7 +82,13 @@ def _hash(script: bytes) -> str:
     return base64.b64encode(hashlib.sha256(script).digest()).decode()
 
 
-def _html(template: str, result: Result, hashes: list[str], sections: Mapping[str, Any]) -> str:
+def _html(
+    template: str,
+    result: Result,
+    hashes: list[str],
+    sections: Mapping[str, Any],
+    layout: Mapping[str, Any] | None = None,
+) -> str:
     environment = Environment(
         loader=FileSystemLoader(HERE / "templates"),
         autoescape=True,
@@ -94,7 +104,7 @@ def _html(template: str, result: Result, hashes: list[str], sections: Mapping[st
         "first_lines": text.first_lines,
         "thousands": "{:,}".format,
     }
-    command = command_line(result.record)
+    command = command_line(result.record, layout)
     return environment.get_template(template).render(
         {"warnings": result.record["warnings"], **sections},
         record=result.record,
@@ -126,8 +136,6 @@ def _gene_sections(
     of_samples = dict.fromkeys(
         line for one in prepared for line in one.get("sample_warnings") or ()
     )
-    intervals = any(contrast.has("lower") for contrast in contrasts)
-    extrapolated = first.tested and "extrapolated" in result.columns.get("p_source", ())
     top, headings = first.ranking[0][:FIRST_GENES], wording.headings(first)
     return {
         "warnings": [line for line in record["warnings"] if line not in of_samples],
@@ -149,7 +157,7 @@ def _gene_sections(
         "rate_in_full": first.tested and wording.error_rate(record["options"], in_full=True),
         "first_genes": first.texts("gene", top),
         "first_numbers": {name: first.numbers(column)[top] for column, name in headings.items()},
-        "methods": methods_text(record, intervals, extrapolated),
+        "methods": methods_text(result),
     }
 
 

@@ -10,8 +10,8 @@ import numpy as np
 from msgspec import Struct
 
 from shrinkcli.outputs.report import packing
+from shrinkcli.outputs.report.contrasts import question_of
 from shrinkcli.outputs.report.text import all_shown, shown
-from shrinkcli.outputs.report.wording import formula_of
 from shrinkcli.tables import Ints, Result
 
 MOST_SAMPLES, MOST_LEVELS, MOST_NUMERIC_LEVELS, MOST_COLUMNS = 3000, 35, 8, 12
@@ -38,7 +38,7 @@ def samples_of(result: Result, contrasts: int, whole_sheet: bool) -> Samples | N
     rows = np.linspace(0, len(names) - 1, min(len(names), MOST_SAMPLES)).round().astype(np.int64)
     drawn = [names[row] for row in rows.tolist()]
     analyses = result.record["analyses"][:contrasts]
-    tested = [_tested(sheet, analysis["design"], options) for analysis in analyses]
+    tested = [_tested(sheet, analysis, options) for analysis in analyses]
     others = [(name,) for name in sheet if whole_sheet]
     columns: dict[tuple[str, ...], dict[str, Any]] = {}
     for key in dict.fromkeys(filter(None, tested + others)):
@@ -57,18 +57,17 @@ def samples_of(result: Result, contrasts: int, whole_sheet: bool) -> Samples | N
     return Samples(data, rows, len(names), groupings)
 
 
-def _tested(sheet: Sheet, design: str, options: Mapping[str, Any]) -> tuple[str, ...]:
+def _tested(
+    sheet: Sheet, analysis: Mapping[str, Any], options: Mapping[str, Any]
+) -> tuple[str, ...]:
     """The sheet's columns that a contrast is about."""
-    if group := options.get("group"):
-        names = [group] if isinstance(group, str) else group
-    elif swap := options.get("dye_swap"):
+    if swap := options.get("dye_swap"):
         names = swap[:1]
-    elif found := formula_of(design):
-        words = {word.strip("`") for word in re.findall(r"`[^`]*`|[\w.]+", found["formula"])}
-        used = [name for name in sheet if name in words]
-        names = [name for name in used if name in found["tested"]] or used
-    else:  # a contrasts file, whose columns only the description names
-        names = [name for name in sheet if f") in {name!r}" in design][:1]
+    elif question := question_of(analysis):
+        names = question.columns or [name for name in sheet if name in (question.term or "")]
+    else:
+        group = options.get("group") or []
+        names = [group] if isinstance(group, str) else group
     return tuple(name for name in names if name in sheet)
 
 

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-from shrinkcli.outputs.report.contrasts import Contrast
+from shrinkcli.outputs.report.contrasts import Contrast, from_matrix
+from shrinkcli.outputs.report.sentences import quoted
 from shrinkcli.outputs.report.text import exact, shown
 from shrinkcli.settings.analysis import FAMILY_WISE
-from shrinkcli.tables import LARGEST_LOG
+from shrinkcli.tables import LARGEST_LOG, Result
 
 AVERAGE = "Average expression"
 
@@ -30,9 +30,43 @@ def average_name(options: Mapping[str, Any]) -> str:
     return "Average log ratio" if of_ratios(options) else AVERAGE
 
 
-def formula_of(design: str) -> re.Match[str] | None:
-    """From the description, since a contrasts file gives each contrast a formula of its own."""
-    return re.match(r"(?P<tested>.*) in (?P<formula>[^'].*) over \d+ samples", design, re.S)
+def call_names(result: Result) -> list[str]:
+    """The calls that the run can make."""
+    if result.record["command"] == "estimate":
+        return []
+    return ["up", "down"] if "mean" in result.columns else ["changed"]
+
+
+def rate_sentence(contrasts: Sequence[Contrast]) -> str:
+    """Empty if no gene could be called."""
+    options = contrasts[0].options
+    if not contrasts[0].tested or all(contrast.withheld for contrast in contrasts):
+        return ""
+    least = options.get("min_effect")
+    size = f" for an effect larger in size than {exact(least)}," if least else ""
+    meaning = "on average, at most that share of the calls should be false"
+    if options.get("adjust") in FAMILY_WISE:
+        meaning = "the chance of even one false call should be at most that"
+    return f"Genes are called{size} at a {error_rate(options, in_full=True)}: {meaning}."
+
+
+def direction(contrast: Contrast) -> str:
+    """A sentence on what the sign of an effect means; empty if there are only variances."""
+    question, analysis = contrast.question, contrast.analysis
+    if contrast.has("mean_square") and not contrast.has("mean"):
+        return "An F-test has no direction: it asks whether any of several effects is not 0."
+    if not contrast.has("mean"):
+        return ""
+    opening = "Up means" if contrast.tested else "A positive effect means"
+    if question and question.up:
+        return f"{opening} {shown(question.up, 300)}."
+    if contrast.result.record["command"] == "meta":
+        labels = {contrast.label or study.get("contrast") for study in analysis["studies"]} - {None}
+        named = f", {quoted(sorted(labels))}" if labels else ""
+        return f"{opening} a pooled effect above 0, in the studies' own direction{named}."
+    if from_matrix(contrast.result.record):
+        return f"{opening} that this is above 0: {shown(analysis['design'], 300)}."
+    return f"{opening} a value above 0 in the input's own column of effects."
 
 
 def trend_covariate(analysis: Mapping[str, Any], options: Mapping[str, Any]) -> str | None:
@@ -55,23 +89,46 @@ def value_name(options: Mapping[str, Any]) -> str:
 
 
 def effect_name(contrast: Contrast) -> str:
-    """The base of the logs is claimed only if the run took them."""
-    options, result = contrast.options, contrast.result
-    if result.record["command"] == "meta":
+    """Only one group minus another is a fold change, and its base is known if the run took logs."""
+    options, question = contrast.options, contrast.question
+    if contrast.result.record["command"] == "meta":
         return "Pooled effect"
     if options.get("continuous"):
         return "Slope"
-    design = contrast.analysis["design"]
-    if design.startswith("gene table ") or formula_of(design) or options.get("contrast_formula"):
+    if question:
+        is_difference = question.target is not None or question.kind == "one_sample"
+    else:  # In older records, the options show the plain cases.
+        is_difference = options.get("group") or of_ratios(options)
+        is_difference = is_difference and not options.get("contrast_formula")
+    if not is_difference:
         return "Effect"
     if options.get("logit"):
         return "Difference in logit"
-    if options.get("log2") or options.get("counts"):
+    if _took_log2(options):
         return "log₂ fold change"
-    unlogged = result.overview is not None and (result.overview.quantiles > LARGEST_LOG).any()
-    if unlogged or options.get("log2") is False:
+    if _unlogged(contrast):
         return "Mean" if of_ratios(options) else "Difference"
     return "Log fold change"
+
+
+def twofold_hint(contrast: Contrast) -> str:
+    """Empty where the effect is not a difference of logs."""
+    options = contrast.options
+    other_scale = options.get("continuous") or options.get("logit") or _unlogged(contrast)
+    if other_scale or not contrast.has("mean"):
+        return ""
+    return "1 is twofold" if _took_log2(options) else "1 is twofold, if the values are log₂"
+
+
+def _took_log2(options: Mapping[str, Any]) -> bool:
+    return bool(options.get("log2") or options.get("counts"))
+
+
+def _unlogged(contrast: Contrast) -> bool:
+    if _took_log2(contrast.options):
+        return False
+    average = contrast.numbers("average")
+    return contrast.options.get("log2") is False or bool((average > LARGEST_LOG).any())
 
 
 def headings(contrast: Contrast) -> dict[str, str]:

@@ -97,7 +97,7 @@ def result_of(shrink, tmp_path, monkeypatch):
         seen = []
         with monkeypatch.context() as patch:
             target = "shrinkcli.outputs.report.page.render_page"
-            patch.setattr(target, lambda result, values: seen.append(result) or "")
+            patch.setattr(target, lambda result, **_: seen.append(result) or "")
             assert shrink(*arguments, "--report", tmp_path / "unused.html").code == 0
         return seen[0]
 
