@@ -5,11 +5,8 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 
-import numpy as np
-
 from shrinkcli.errors import DataError
-from shrinkcli.formats.arrow import as_text, to_cells
-from shrinkcli.formats.grid import called
+from shrinkcli.formats.grid import called, texts_of
 from shrinkcli.log import listing, suggestion
 from shrinkcli.tables import Column, Columns
 
@@ -36,8 +33,7 @@ def without_version(name: str) -> str:
 
 def as_names(column: Column) -> list[str]:
     """A column as text, with "" where it is missing. Entrez's 7157.0 is "7157"."""
-    cells = as_text(to_cells(column)).to_pylist() if isinstance(column, np.ndarray) else column
-    return [cell or "" for cell in cells]
+    return [cell or "" for cell in texts_of(column)]
 
 
 def find_names(

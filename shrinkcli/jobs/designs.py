@@ -11,6 +11,8 @@ from shrinkcli.design.build import build_designs
 from shrinkcli.design.model import Design
 from shrinkcli.design.sheet import Sheet
 from shrinkcli.errors import DataError, UsageError
+from shrinkcli.inputs.annotate import annotated
+from shrinkcli.inputs.collapse import collapsed
 from shrinkcli.inputs.contrasts import ContrastRow, read_contrasts
 from shrinkcli.inputs.experiment import read_experiment
 from shrinkcli.inputs.r_formula import names_in
@@ -48,10 +50,12 @@ def read_designs(inputs: Inputs, log: Log) -> tuple[Experiment, list[Design]]:
         design_columns=[c for r in requests for c in (*r.columns, *names_in(r.formula or ""))],
     )
     log.inputs += aside.inputs
+    experiment = annotated(experiment, inputs.annotate, reading, log)
     chosen = sheet_of(experiment, log).chosen(request.keep, request.drop).rows
     if left_out := len(experiment.samples) - chosen.size:
         log.info(f"Using {counted(chosen.size, 'sample')}, and leaving out {left_out} as asked.")
         experiment = experiment.on_samples(chosen)
+    experiment = collapsed(experiment, inputs.genes.collapse, preparation.counts, log)
     _check_magnitude(experiment)
     sheet = sheet_of(experiment, log)
     if inputs.contrasts is None:

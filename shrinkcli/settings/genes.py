@@ -8,7 +8,7 @@ from functools import partial
 from shrinkcli.errors import UsageError
 from shrinkcli.settings.option import option
 
-_sets = partial(option, scope="test", heading="Method")
+_sets = partial(option, scope="test", heading="Gene sets")
 
 
 @dataclass(frozen=True)
