@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from msgspec.structs import replace
 
-from shrinkcli.api.bridge import Path, api_log, as_frame, check_report, write_report
+from shrinkcli.api.bridge import Path, api_log, as_frame, checked_outputs, write_outputs
 from shrinkcli.api.keywords import takes
 from shrinkcli.errors import DataError, ShrinkWarning, UsageError
 from shrinkcli.estimators import registry
@@ -35,6 +35,7 @@ def meta(
     hartung_knapp: bool = False,
     sort: bool = False,
     report: Path | None = None,
+    workbook: Path | None = None,
     **options: Any,
 ) -> DataFrame:
     """Pool each gene's effect over studies, as `shrinkcli meta` does.
@@ -53,6 +54,8 @@ def meta(
         Order the rows by p-value.
     report : path, optional
         Write the HTML report there.
+    workbook : path, optional
+        Write an Excel workbook for reading there.
 
     Returns
     -------
@@ -72,9 +75,9 @@ def meta(
     if not sources:
         raise UsageError("There is nothing to pool: give a long table, or one table per study.")
     options |= {"method": method, "hartung_knapp": hartung_knapp}
-    check_report(report, sources)
+    outputs = checked_outputs(sources, report=report, workbook=workbook)
     result = run_meta(sources, options, api_log(), names)
-    write_report(result, report)
+    write_outputs(result, outputs, sort=sort)
     return as_frame(replace(result, columns=present(result.columns, sort, None)))
 
 

@@ -21,6 +21,7 @@ from shrinkcli.cli import delivery, options, output_options
 @options.declared("level", "fdr", "table", "file")
 @output_options.output
 @output_options.report
+@output_options.workbook
 @output_options.multiqc
 @output_options.sort
 @click.option(

@@ -10,12 +10,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from msgspec.structs import asdict, replace
 
+from shrinkcli.design.direction import looks_reversed
 from shrinkcli.errors import DataError, UsageError
 from shrinkcli.estimators import registry
 from shrinkcli.estimators.method import Choice
 from shrinkcli.formats.arrow import coded
 from shrinkcli.inputs.gene_table import read_gene_table
-from shrinkcli.log import Log, counted, listing
+from shrinkcli.log import Log, counted, listing, pasted
 from shrinkcli.meta_analysis.combining import (
     LEAST_GENES_TO_LEARN,
     WIDEST_VARIANCE_RATIO,
@@ -47,6 +48,9 @@ def run_meta(
     tables = _read(sources, names, reading, log)
     genes, all_studies = split_into_studies(tables, log)
     _report_variances(all_studies, log)
+    _warn_if_reversed(all_studies, log)
+    # Inputs with one contrast each are pooled under no label, but the record keeps theirs.
+    own_label = {study.name: study.contrast for study in all_studies}
 
     results, combined_rows, analyses = [], [], []
     for contrast, studies in group_by_contrast(all_studies, log).items():
@@ -54,7 +58,8 @@ def run_meta(
         matched = match_genes(genes, studies, where, log)
         combined = combine(matched.effect, matched.variance, rule, settings.level, hartung_knapp)
         columns = _columns(matched, combined, settings.fdr, where, log)
-        analysis = _record_entry(contrast, studies, rule, combined, columns, settings)
+        pooled = [_study_entry(study, contrast or own_label[study.name]) for study in studies]
+        analysis = _record_entry(contrast, pooled, rule, combined, columns, settings)
         _report(analysis, where, settings.fdr, log)
         results.append(_labelled(columns, contrast))
         combined_rows.append(_labelled(matched.combined_rows, contrast))
@@ -140,9 +145,18 @@ def _notes(matched: Matched, combined: Combined, where: str, log: Log) -> list[s
     return ["; ".join(parts.get(row, ())) for row in range(len(matched.genes))]
 
 
+def _study_entry(study: Study, contrast: str | None) -> dict[str, Any]:
+    return {
+        "name": study.name,
+        "rows": study.gene.size,
+        "variance": study.variance_source,
+        "contrast": contrast,
+    }
+
+
 def _record_entry(
     contrast: str | None,
-    studies: Sequence[Study],
+    studies: list[dict[str, Any]],
     rule: Choice,
     combined: Combined,
     columns: Columns,
@@ -168,10 +182,7 @@ def _record_entry(
             "hyperparameters": fitted,
         },
         "null": null,
-        "studies": [
-            {"name": study.name, "rows": study.gene.size, "variance": study.variance_source}
-            for study in studies
-        ],
+        "studies": studies,
         "counts": {"genes": tested.size, "tested": tested.sum().item()}
         | {call: made.count(call) for call in ("up", "down", "changed")},
     }
@@ -183,6 +194,18 @@ def _report_variances(studies: Sequence[Study], log: Log) -> None:
         names[study.variance_source][study.name] = None
     for source, these in names.items():
         log.info(f"Variances of {'every study' if len(names) == 1 else listing(these)}: {source}.")
+
+
+def _warn_if_reversed(studies: Sequence[Study], log: Log) -> None:
+    """`test` labels a comparison of two levels TARGET_vs_REFERENCE."""
+    for label in dict.fromkeys(study.contrast for study in studies if study.contrast):
+        target, _, reference = label.partition("_vs_")
+        if reference and looks_reversed(target, reference):
+            log.warn(
+                f"The studies' contrast is {label!r}, so up means higher in {target!r}, which "
+                "looks like the control. For the other direction, run `test` on each study with "
+                f"{pasted('--contrast', reference, target)}."
+            )
 
 
 def _report(analysis: Mapping[str, Any], where: str, fdr: float, log: Log) -> None:
