@@ -36,11 +36,6 @@ def read_designs(inputs: Inputs, log: Log) -> tuple[Experiment, list[Design]]:
     aside = replace(log, inputs=[])  # the record lists the matrix first
     rows = [] if inputs.contrasts is None else read_contrasts(inputs.contrasts, reading, aside)
     requests = [request, *(_request(row, request) for row in rows)]
-    if any(r.random for r in requests) and (preparation.counts or preparation.sample_weights):
-        raise UsageError(
-            "--random cannot go with --counts or --sample-weights: mixed models are fitted without "
-            "weights. Sum or average each subject's replicates, or give the factor as --block."
-        )
     experiment = read_experiment(
         inputs.data,
         inputs.samples,

@@ -16,9 +16,9 @@ from shrinkcli.models.linear import fit_linear
 from shrinkcli.models.residuals import Residuals
 from shrinkcli.models.several_factors import Factors, SeveralFactors
 from shrinkcli.models.summary import Summary
-from shrinkcli.models.weighted import WeightedBasis, row_dot
+from shrinkcli.models.weighted import WeightedBasis, row_dot, tested_coefficients
 from shrinkcli.parallel import mapped
-from shrinkcli.tables import Floats, Matrix, chunks
+from shrinkcli.tables import Bools, Floats, Matrix, chunks
 
 # Kenward & Roger's is a first-order correction, and explodes when gaps leave λ barely identified.
 MOST_WIDENING = 1.5
@@ -38,7 +38,7 @@ class Subjects(Struct, frozen=True):
 
 
 class _Chunk(Struct, frozen=True):
-    mean: Floats
+    effects: Floats
     mean_square: Floats
     error_variance: Floats
     inflation: Floats
@@ -49,11 +49,14 @@ class _Chunk(Struct, frozen=True):
     adjusted: Floats  # the data less the fitted nuisance
     within_squares: Floats
     within_df: Floats
+    unconverged: Bools
 
 
-def fit_mixed(values: Matrix, design: Design, threads: int = 1) -> tuple[Summary, Subjects | None]:
+def fit_mixed(
+    values: Matrix, design: Design, weight: Matrix | None = None, threads: int = 1
+) -> tuple[Summary, Subjects | None]:
     """The subjects are given when they can be relabelled whole."""
-    plain = fit_linear(values, design, relabel=False)[0]
+    plain = fit_linear(values, design, weight, relabel=False)[0]
     fittable = np.flatnonzero(plain.variance > 0)
     if not fittable.size:
         return plain, None
@@ -63,9 +66,13 @@ def fit_mixed(values: Matrix, design: Design, threads: int = 1) -> tuple[Summary
     if factors:
         width = design.samples.size * (columns + factors.others.shape[1] + 1)
     else:
-        width = design.samples.size * columns + np.isnan(values).any() * members.shape[1] ** 2
+        own_basis = weight is not None or np.isnan(values).any()
+        width = design.samples.size * columns + (members.shape[1] ** 2 if own_basis else 0)
+    given = np.broadcast_to(1.0, values.shape) if weight is None else weight
     fits = mapped(
-        lambda rows: _fit_chunk(values[fittable[rows]], design, members, factors),
+        lambda rows: _fit_chunk(
+            values[fittable[rows]], given[fittable[rows]], design, members, factors
+        ),
         list(chunks(fittable.size, int(width), 1_000_000)),
         threads,
     )
@@ -81,10 +88,17 @@ def fit_mixed(values: Matrix, design: Design, threads: int = 1) -> tuple[Summary
     ratio = gathered("ratio", np.zeros((genes, len(design.random))))
     test_df = gathered("df", plain.df)
     inestimable = plain.mean_square * 0
+    # Genes × q. A gene that has no error variance keeps its least-squares effects.
+    effects = np.full((genes, design.df_effect), np.nan)
+    for column, known in enumerate(plain.effects.values() if plain.mean is None else [plain.mean]):
+        effects[:, column] = known
+    effects = gathered("effects", effects)
     summary = replace(
         plain,
         kind="mixed",
-        mean=None if plain.mean is None else gathered("mean", plain.mean) + inestimable,
+        mean=None if plain.mean is None else effects[:, 0] + inestimable,
+        effects={name: effects[:, k] for k, name in enumerate(design.effect_names)},
+        unconverged=sum(int(fit.unconverged.sum()) for fit in fits),
         mean_square=gathered("mean_square", plain.mean_square) + inestimable,
         variance=np.where(test_df > 0, error_variance * inflation, np.nan),
         df=test_df,
@@ -98,8 +112,10 @@ def fit_mixed(values: Matrix, design: Design, threads: int = 1) -> tuple[Summary
         factors_of = (gathered(name, unfitted + 1) for name in ("widening", "unevenness"))
         return _for_testing(summary, *factors_of), None
 
-    count = ~np.isnan(values) @ members
-    means = np.nan_to_num(gathered("adjusted", values)) @ members / np.where(count, count, np.nan)
+    own = np.where(np.isnan(values), 0, given)
+    count = own @ members
+    sums = (np.nan_to_num(gathered("adjusted", values)) * own) @ members
+    means = sums / np.where(count, count, np.nan)
     if np.ptp(count) == 0:
         by_subject = fit_linear(means * np.sqrt(count), between)
     else:
@@ -145,29 +161,36 @@ def _between_subjects(design: Design) -> Design | None:
     return Design(design.label, "", first, design.tested[first], nuisance, factors)
 
 
-def _fit_chunk(matrix: Matrix, design: Design, members: Floats, factors: Factors | None) -> _Chunk:
+def _fit_chunk(
+    matrix: Matrix, given: Matrix, design: Design, members: Floats, factors: Factors | None
+) -> _Chunk:
     present = ~np.isnan(matrix)
-    values = np.where(present, matrix, 0).astype(np.float64, order="C")
-    # Without gaps one basis serves all genes, and broadcasts.
-    weight = np.ascontiguousarray(present[:1] if present.all() else present, dtype=np.float64)
+    weight = np.where(present, given, 0).astype(np.float64, order="C")
+    # The search for λ starts at 1, which suits weights that are about 1.
+    unit = weight.sum(axis=1) / present.sum(axis=1)
+    weight /= unit[:, None]
+    if (weight == weight[0]).all():
+        weight = weight[:1]  # one basis serves all genes, and broadcasts
+    root = np.sqrt(weight)
+    values = np.where(present, matrix, 0).astype(np.float64, order="C") * root
     basis = WeightedBasis.of(weight, design, absorb=False).extended(design.tested)
-    vectors = np.stack(basis.vectors, axis=1) * weight[:, None, :]
+    vectors = np.stack(basis.vectors, axis=1) * root[:, None, :]
     coefficient = (vectors @ values[:, :, None])[:, :, 0]
     residual = values - (coefficient[:, None, :] @ vectors)[:, 0]
     length = np.sqrt(row_dot(residual, residual))
-    df = np.broadcast_to(weight.sum(axis=1) - basis.rank, length.shape)
+    df = np.broadcast_to(present.sum(axis=1) - basis.rank, length.shape)
 
     likelihood: reml.Likelihood
     within_share = within_df = np.zeros(length.shape)
     if factors:
         likelihood = SeveralFactors.of(factors, weight, vectors, residual / length[:, None])
     else:
-        s = np.swapaxes(vectors @ members, 1, 2)
+        s = np.swapaxes((vectors * root[:, None, :]) @ members, 1, 2)
         a = (members.T * weight[:, None, :]) @ members - s @ np.swapaxes(s, 1, 2)
-        likelihood = single = reml.OneFactor.of(a, residual @ members / length[:, None], s)
+        likelihood = single = reml.OneFactor.of(a, (residual * root) @ members / length[:, None], s)
         within_share, within_df = single.within, df - (single.eigenvalue > 0).sum(axis=1)
 
-    ratio = reml.best_ratios(likelihood, df)
+    ratio, unconverged = reml.best_ratios(likelihood, df)
     peak = likelihood.at(np.arange(df.size), ratio)
     state, (shift, extra, response) = peak.state(), peak.solve()
     shift *= length[:, None]
@@ -181,22 +204,26 @@ def _fit_chunk(matrix: Matrix, design: Design, members: Floats, factors: Factors
         peak, state, likelihood.membership, df, response[:, :, -q:], precision
     )
 
-    triangle = vectors[:, -q:] @ design.tested
-    triangle += np.eye(q) * (np.diagonal(triangle, axis1=1, axis2=2) == 0)[:, None, :]
-    slopes = (np.linalg.inv(triangle) @ effect[:, :, None])[:, :, 0]
-    adjusted = residual - (shift[:, None, :] @ vectors)[:, 0] + slopes @ design.tested.T
+    triangle = (vectors[:, -q:] * root[:, None, :]) @ design.tested
+    slopes = tested_coefficients(triangle, effect, design.tested)
+    errors = (residual - (shift[:, None, :] @ vectors)[:, 0]) / np.where(present, root, np.nan)
+    adjusted = errors + np.nan_to_num(slopes) @ design.tested.T
     return _Chunk(
-        mean=slopes[:, 0],
-        mean_square=row_dot(effect, (precision @ effect[:, :, None])[:, :, 0]) * inflation / q,
-        error_variance=length**2 * state.squares / df,
+        effects=slopes,
+        mean_square=unit
+        * row_dot(effect, (precision @ effect[:, :, None])[:, :, 0])
+        * inflation
+        / q,
+        error_variance=unit * length**2 * state.squares / df,
         inflation=inflation,
         unevenness=inflation / np.maximum(np.linalg.eigvalsh(covariance)[:, 0], 1),
         df=test_df,
         widening=widening,
-        ratio=ratio,
-        adjusted=np.where(present, adjusted, np.nan),
-        within_squares=length**2 * within_share,
+        ratio=ratio / unit[:, None],
+        adjusted=adjusted,
+        within_squares=unit * length**2 * within_share,
         within_df=within_df,
+        unconverged=unconverged,
     )
 
 

@@ -19,6 +19,8 @@ from shrinkcli.tables import Bools, Floats, Ints
 LEAST_WITHIN = 1e-12
 LARGEST_RATIO = 1e16
 MOST_STEPS = 100
+# A λ can creep on along a flat ridge. It has converged if the deviance can fall by less than this.
+NEGLIGIBLE_GAIN = 1e-4
 # Relative to λ. Newton's steps begin near the peak, and end sooner since each squares the error.
 NEAR, LAST_NEWTON_STEP, LAST_SCORING_STEP = 0.5, 1e-4, 1e-8
 
@@ -139,8 +141,11 @@ class _Diagonal(Struct, frozen=True):
         return -(ks @ self.of.u[self.genes, :, None])[:, :, 0], ks @ s, response
 
 
-def best_ratios(likelihood: Likelihood, df: Floats) -> Floats:
-    """Genes × factors. `df` is each gene's residual df under least squares."""
+def best_ratios(likelihood: Likelihood, df: Floats) -> tuple[Floats, Bools]:
+    """The λ (genes × factors), and which genes were short of their peak after the last step.
+
+    `df` is each gene's residual df under least squares.
+    """
     ratio = np.ones((df.size, likelihood.membership.shape[1]))
     step, damping = np.zeros_like(ratio), np.ones(df.size)
     deviance = np.full(df.size, np.inf)
@@ -172,7 +177,12 @@ def best_ratios(likelihood: Likelihood, df: Floats) -> Floats:
             break
     # The likelihood can have a second, higher peak at zero.
     ratio[df * np.log(likelihood.total) <= deviance + 1e-10] = 0
-    return ratio
+    unconverged = np.zeros(df.size, dtype=bool)
+    if genes.size:
+        state = likelihood.at(genes, ratio[genes]).state()
+        proposed = _step(state, df[genes], ratio[genes])[0]
+        unconverged[genes] = (state.score(df[genes]) * proposed).sum(axis=1) > NEGLIGIBLE_GAIN
+    return ratio, unconverged
 
 
 def _relative(step: Floats, ratio: Floats) -> Floats:

@@ -56,15 +56,18 @@ class SeveralFactors(Struct, frozen=True):
 
     @classmethod
     def of(cls, factors: Factors, weight: Floats, basis: Floats, r: Floats) -> SeveralFactors:
-        """`weight` is 0 at the gaps. It and `basis` (genes × effects × samples) may be shared."""
+        """`basis` (genes × effects × samples) and `r` are whitened: multiplied by √weight.
+
+        `weight` is 0 at the gaps. It and `basis` may have one row for all genes.
+        """
         finest, fixed, levels = factors.groupings[0], basis.shape[1], factors.others.shape[1]
-        count = finest.sums(weight)
+        count, root = finest.sums(weight), np.sqrt(weight)[:, :, None]
 
         def split(columns: Floats) -> tuple[Floats, Floats]:
-            means = finest.sums(columns) / np.maximum(count, 1)[:, :, None]
-            return means, columns - finest.spread(means) * weight[:, :, None]
+            means = finest.sums(columns * root) / np.where(count > 0, count, 1)[:, :, None]
+            return means, columns - finest.spread(means) * root
 
-        u_means, u = split(np.dstack([_transposed(basis), factors.others * weight[:, :, None]]))
+        u_means, u = split(np.dstack([_transposed(basis), factors.others * root]))
         r_means, r = split(r[:, :, None])
         uu, ur, rr = _transposed(u) @ u, _transposed(u) @ r, _inner(r, r)
         # An effect that the gaps leave unidentified has a column of zeros.

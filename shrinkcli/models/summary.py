@@ -31,6 +31,7 @@ class Summary(Struct, frozen=True):
     components: dict[str, Floats] = {}  # of a mixed model
     # Of an F-test: each level's or coefficient's effect, by the name of its output column.
     effects: dict[str, Floats] = {}
+    unconverged: int = 0  # genes whose REML fit reached its limit of steps
 
     @property
     def has_approximate_df(self) -> bool:

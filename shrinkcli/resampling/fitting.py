@@ -24,7 +24,7 @@ def fit_model(
 
         return lambda asked: with_unequal_variances(*fit_welch(values, asked, weight))
     if design.random:
-        return partial(_mixed, values, threads)
+        return partial(_mixed, values, weight, threads)
     return partial(_fixed, LinearFit.of(values, design, weight, relabel=resample))
 
 
@@ -37,11 +37,11 @@ def _fixed(fit: LinearFit, design: Design) -> Fitted:
     return summary, partial(schemes.permutation, design, summary, residuals)
 
 
-def _mixed(values: Matrix, threads: int, design: Design) -> Fitted:
+def _mixed(values: Matrix, weight: Matrix | None, threads: int, design: Design) -> Fitted:
     from shrinkcli.models.mixed import fit_mixed
     from shrinkcli.resampling.subject_permutation import subject_permutation
 
-    summary, subjects = fit_mixed(values, design, threads)
+    summary, subjects = fit_mixed(values, design, weight, threads)
     if subjects is not None:
         return summary, partial(subject_permutation, subjects, summary)
     reason = "the random factors leave no whole subjects to exchange"
