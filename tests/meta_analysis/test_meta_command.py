@@ -235,7 +235,7 @@ def test_the_command_loads_no_slow_library(write, long):
 
 @pytest.mark.parametrize("label", ["treated_vs_control", "control_vs_treated"])
 def test_the_direction_is_recorded_and_a_reversed_one_warned_of(long, label):
-    record = shrinkcli.meta(long.assign(contrast=label)).attrs["record"]
+    record = meta(long.assign(contrast=label)).attrs["record"]
     assert [study["contrast"] for study in record["analyses"][0]["studies"]] == [label] * 5
     reversals = [text for text in record["warnings"] if "--contrast treated control" in text]
     assert len(reversals) == (1 if label == "control_vs_treated" else 0)
@@ -243,7 +243,7 @@ def test_the_direction_is_recorded_and_a_reversed_one_warned_of(long, label):
 
 def test_the_workbook_has_every_gene_in_order_of_p_value(shrink, write, long, tmp_path):
     table = shrink("meta", write(long), "--workbook", tmp_path / "cli.xlsx").table
-    shrinkcli.meta(long, workbook=tmp_path / "python.xlsx")
+    meta(long, workbook=tmp_path / "python.xlsx")
     for name in ("cli.xlsx", "python.xlsx"):
         sheet = pd.read_excel(tmp_path / name, sheet_name=1)
         assert sheet.iloc[:, 0].tolist() == table.sort_values("p_value").gene.tolist()
