@@ -39,6 +39,8 @@ def annotated(table: Table, source: Source | None, reading: Reading, log: Log) -
     genes = list(table.genes)
     grid = open_grid(source, reading, log, beside="annotation")
     key_column = _key_column(grid, genes)
+    if any(_matches([grid.header[key_column]], genes)):
+        grid = _header_as_row(grid)
     matches = _matches(genes, grid.text(key_column))
     if not any(matches):
         raise DataError(
@@ -58,7 +60,7 @@ def annotated(table: Table, source: Source | None, reading: Reading, log: Log) -
 def _key_column(grid: Grid, genes: list[str]) -> int:
     """The earliest of the columns that hold the most of the genes' IDs."""
     loosest = SPELLINGS[-1]
-    wanted = {loosest(name) for gene in genes for name in (gene, *names_in(gene))}
+    wanted = {loosest(name) for gene in genes for name in _whole_and_parts(gene)}
     best, most = 0, 0
     for column in other_columns(grid, ()):
         found = len(wanted.intersection(map(loosest, set(grid.text(column)))))
@@ -67,6 +69,18 @@ def _key_column(grid: Grid, genes: list[str]) -> int:
         if most >= 0.9 * len(wanted):
             break
     return best
+
+
+def _whole_and_parts(gene: str) -> list[str]:
+    """An ID may be a protein group, such as "P04637;P02340". One such as NA matches nothing."""
+    parts = names_in(gene)
+    return [gene, *parts] if parts else []
+
+
+def _header_as_row(grid: Grid) -> Grid:
+    """For a file without a header, such as the features.tsv of Cell Ranger."""
+    columns = {f"column_{at + 1}": [top, *grid.text(at)] for at, top in enumerate(grid.header)}
+    return Grid.of_text(grid.name, columns)
 
 
 def _matches(genes: list[str], keys: list[str]) -> Matches:
@@ -79,10 +93,8 @@ def _matches(genes: list[str], keys: list[str]) -> Matches:
         for row, name in enumerate(keys):
             rows_of[spell(name)].append(row)
         for at in unmatched:
-            # An ID that is not found whole may be a protein group, such as "P04637;P04637-2".
-            parts = names_in(genes[at])
-            whole = rows_of.get(spell(genes[at])) if parts else None
-            matches[at] = whole or [row for part in parts for row in rows_of.get(spell(part), ())]
+            if found := [rows_of.get(spell(name), []) for name in _whole_and_parts(genes[at])]:
+                matches[at] = found[0] or [row for rows in found[1:] for row in rows]
     return matches
 
 
@@ -114,6 +126,14 @@ def _tell(
     )
     if several := len({gene for gene, rows in zip(genes, matches, strict=True) if len(rows) > 1}):
         text += f" For {several:,} with several rows there, differing cells are joined by '///'."
+    keys = set(map(without_version, grid.text(key_column)))
+    exact = {
+        gene
+        for gene in has_match
+        if keys.intersection(map(without_version, _whole_and_parts(gene)))
+    }
+    if by_case := matched - len(exact):
+        text += f" {by_case:,} matched only in another letter case."
     if unmatched:
         text += f" The other {len(unmatched):,} ({listing(unmatched, 3)}) have NA there."
     if matched < LEAST_SHARE_MATCHED * len(has_match):

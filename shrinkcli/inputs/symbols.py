@@ -11,16 +11,21 @@ from shrinkcli.log import listing, suggestion
 from shrinkcli.tables import Column, Columns
 
 JOINER = " /// "  # GEO's way to put several symbols in a cell
-_SEPARATOR = re.compile(r"/{2,}|[;,|]")
+# A semicolon before a short number is part of a plant's symbol, such as PIP1;2.
+_SEPARATOR = re.compile(r"/{2,}|[,|]|;(?!\d\d?\b)")
 # Not "Nan" or "na", which are genes of the fly.
 _NO_NAME = frozenset({"", "-", "--", "---", ".", "?", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN"})
 _NO_NAME |= {"nan", "NULL", "null", "None"}
 # Only accessions have versions. In AC004381.6, the last number is part of the name.
-_VERSIONED = re.compile(r"(ENS[A-Z]*\d{6,}|[NXY][MRP]_\d+)\.\d+(?:_\d+)?")
+_VERSIONED = re.compile(r"(ENS[A-Z]*\d{6,}|[NXY][MRP]_\d+)\.\d+(?:_\d+|_PAR_Y)?")
 
 
 def names_in(cell: str) -> list[str]:
     """Each name once, in the cell's order. A cell such as NA or --- has none."""
+    if cell.count(" // ") > 1:
+        # Affymetrix's gene_assignment: "accession // symbol // title // ...", joined by "///".
+        fields = (assignment.split(" // ") for assignment in cell.split("///"))
+        cell = JOINER.join(found[1] for found in fields if len(found) > 1)
     parts = (part.strip() for part in _SEPARATOR.split(cell))
     return list(dict.fromkeys(part for part in parts if part not in _NO_NAME))
 
