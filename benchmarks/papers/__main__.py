@@ -46,7 +46,8 @@ def render(sections: Sequence[Section], quick: bool) -> str:
         citation, *body = section.blocks
         blocks += [f"## {section.title}", citation, _verdicts("statement", section.claims), *body]
         if section.caveats:
-            blocks.append(table(["about", "caveat"], section.caveats.items()))
+            blocks.append("### Caveats")
+            blocks += [f"**{about}.** {text}" for about, text in section.caveats.items()]
     return "\n\n".join(map(_wrapped, blocks)) + "\n"
 
 
