@@ -39,9 +39,14 @@ class Log(Struct):
             self.on_warning(text)
 
 
+def in_quotes(name: str) -> str:
+    """As `repr`, but a backslash stays single, so that the name works when it is pasted."""
+    return repr(name).replace("\\\\", "\\") if name.isprintable() else repr(name)
+
+
 def listing(names: Iterable[object], most: int = 6) -> str:
     """Quote the first few names for a message."""
-    quoted = [repr(str(name)) for name in names]
+    quoted = [in_quotes(str(name)) for name in names]
     more = f" and {len(quoted) - most:,} more" if len(quoted) > most else ""
     return ", ".join(quoted[:most]) + more
 
@@ -57,7 +62,7 @@ def suggestion(name: str, known: Iterable[str]) -> str:
 
     by_case = {other.lower(): other for other in known}
     near = get_close_matches(name.lower(), by_case, n=1)
-    return f" Did you mean {by_case[near[0]]!r}?" if near else ""
+    return f" Did you mean {in_quotes(by_case[near[0]])}?" if near else ""
 
 
 def pasted(*words: str) -> str:

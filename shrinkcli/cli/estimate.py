@@ -16,6 +16,7 @@ from shrinkcli.settings import Analysis, Execution, pick
 @click.argument("data", metavar="INPUT", type=options.FILE)
 @output_options.output
 @options.matrix
+@options.annotate
 @options.declared("preparation", "table", "shrinkage")
 @options.under(
     "Method",
@@ -28,6 +29,7 @@ from shrinkcli.settings import Analysis, Execution, pick
 @output_options.report
 @output_options.report_values
 @output_options.multiqc
+@output_options.matrix_output
 @options.messages
 def command(**given: Any) -> None:
     """Shrink the variances and means of INPUT, a gene table or a matrix, with no test.
@@ -42,9 +44,7 @@ def command(**given: Any) -> None:
     from shrinkcli.jobs.estimation import estimate
     from shrinkcli.jobs.problem import Inputs
 
-    log = delivery.start(
-        given, (given[name] for name in ("data", "samples", "contrasts", "fit_on"))
-    )
+    log = delivery.start(given, options.input_paths(given))
     with limited_threads(pick(Execution, given)):
         result = estimate(Inputs.of(given), pick(Analysis, given), log, given["fit_on"])
     delivery.deliver(result, given, log)

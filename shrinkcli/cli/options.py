@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
 import click
@@ -98,6 +98,27 @@ matrix = bundle(
     declared("file", "matrix"),
     file_option("Design", "--contrasts", "FILE", "An nf-core contrasts file."),
 )
+annotate = file_option(
+    "Input",
+    "--annotate",
+    "FILE",
+    "A table of gene IDs, or a GEO platform file, whose other columns are added.",
+)
+sets = under(
+    "Gene sets",
+    "--sets",
+    type=FILE,
+    multiple=True,
+    metavar="FILE",
+    help="Also test these gene sets: a GMT file, or a table of set and gene. Repeatable.",
+)
+
+
+def input_paths(given: Mapping[str, Any]) -> list[str]:
+    """Every file that the command line names for reading."""
+    single = (given.get(name) for name in ("data", "samples", "contrasts", "annotate", "fit_on"))
+    return [path for path in (*single, *given.get("sets", ())) if path]
+
 
 debug = click.option("--debug", is_flag=True, expose_value=False, help="Show tracebacks.")
 messages = bundle(

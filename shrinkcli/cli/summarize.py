@@ -16,7 +16,9 @@ from shrinkcli.settings import Execution, pick
 @click.argument("data", metavar="MATRIX", type=options.FILE)
 @output_options.output
 @options.matrix
+@options.annotate
 @options.declared("preparation", "threads")
+@output_options.matrix_output
 @options.messages
 def command(**given: Any) -> None:
     """Fit a design to every gene of MATRIX, and write each one's effect, variance and df.
@@ -30,7 +32,7 @@ def command(**given: Any) -> None:
     from shrinkcli.jobs.estimation import summarize
     from shrinkcli.jobs.problem import Inputs
 
-    log = delivery.start(given, (given["data"], given["samples"], given["contrasts"]))
+    log = delivery.start(given, options.input_paths(given))
     with limited_threads(pick(Execution, given)):
         result = summarize(Inputs.of(given), log)
     delivery.deliver(result, given, log)

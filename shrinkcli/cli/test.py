@@ -12,7 +12,6 @@ from msgspec.structs import replace
 from shrinkcli.cli import delivery, options, output_options
 from shrinkcli.errors import UsageError
 from shrinkcli.settings import Analysis, Execution, pick
-from shrinkcli.settings.option import flag
 
 
 def _shard(
@@ -32,11 +31,14 @@ def _shard(
 @click.argument("data", metavar="INPUT", type=options.FILE)
 @output_options.output
 @options.matrix
+@options.annotate
+@options.sets
 @options.declared("preparation", "table", "shrinkage", "test", "threads")
 @options.under(
     "Cluster", "--shard", metavar="I/N", callback=_shard, help="Do part I of N, for `merge`."
 )
 @output_options.presentation
+@output_options.matrix_output
 @options.messages
 def command(**given: Any) -> None:
     """Test every gene of INPUT: a gene table, or a matrix with a sample sheet (- is stdin).
@@ -51,17 +53,18 @@ def command(**given: Any) -> None:
     """
     from shrinkcli.jobs import testing
     from shrinkcli.jobs.problem import Inputs
+    from shrinkcli.outputs import side_outputs
 
     inputs, settings = Inputs.of(given), pick(Analysis, given)
     progress = sys.stderr.isatty() and not given["quiet"]
     execution = pick(Execution, given | {"progress": progress})
-    sources = given["data"], given["samples"], given["contrasts"]
+    sources = options.input_paths(given)
     if settings.null == "model" and (given["shard"] or given["scheduler"]):
         raise UsageError("--shard and --scheduler share out permutations; --null model has none.")
     if given["shard"] is None:
         log = delivery.start(given, sources)
         result = testing.run_test(inputs, settings, execution, log)
-        if not given["report"]:
+        if not side_outputs.needs_matrices(given):
             result = replace(result, matrices=[])  # frees the matrix before the writing
         delivery.deliver(result, given, log)
         return
@@ -72,12 +75,8 @@ def command(**given: Any) -> None:
 
     if not given["output"]:
         raise UsageError("--shard needs -o FILE, such as -o part1.shard.")
-    for name in (*delivery.SIDE_OUTPUTS, "no_report_values", "sort", "style", "keep_id_name"):
-        if given[name] not in (None, False, "shrinkcli"):
-            raise UsageError(
-                f"A shard has no p-values yet: give {flag(name)} to `shrinkcli merge`."
-            )
-    check_outputs(None, [given["output"]], [path for path in sources if path])
+    delivery.refuse_for_shard(given)
+    check_outputs(None, [given["output"]], sources)
     log = delivery.stderr_log(given["quiet"])
     sections = testing.observe(inputs, settings, execution, log, given["shard"])
     with atomic_output(given["output"]) as stream:

@@ -1,4 +1,4 @@
-"""Which resampled statistics are scored: all of the tail, and an even sample of the bulk.
+"""Which resampled values are scored: all those in the tail, and an even sample of the rest.
 
 Each sampled value stands for `stride` of them. So the counts are unbiased wherever the tail is
 taken to start, and exact beyond that point.
@@ -6,21 +6,24 @@ taken to start, and exact beyond that point.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 from msgspec import Struct
 from numpy.typing import NDArray
 
-from shrinkcli.models.residuals import Residuals
-from shrinkcli.tables import Floats, Ints, Matrix, chunks
+from shrinkcli.resampling.schemes import Draws
+from shrinkcli.tables import Floats, Ints, chunks
 
-SLAB_CELLS = 1_000_000  # of the matrix, prepared and scored together
-TILE_CELLS = 400_000  # of the product at a time
-GATHERED_CELLS = 60_000
+ALL_SCORED = 500_000  # up to this many values, none is skipped
+SAMPLED_AT_CUT = 1000  # the sample is this large where the tail starts, for an error of 3%
+TAIL_COST = 5  # of scoring a value in the tail, as a multiple of one in the sample
+SCORED_CELLS = 50_000  # at a time, so that they stay in the cache
 
 
 class Selected(Struct, frozen=True):
+    """Values to be scored, each from one gene in one resample."""
+
     genes: Ints
     resamples: Ints
     effect_squares: Floats
@@ -30,96 +33,56 @@ class Selected(Struct, frozen=True):
 
 class Selection(Struct, frozen=True):
     cut: Floats  # for each gene, the effect's sum of squares at which its tail starts
-    phase: NDArray[np.int32]
-    stride: int
-    # Slabs in single precision, kept between blocks where the matrix is small.
-    _scaled: dict[tuple[int, bytes], NDArray[np.float32]] = {}
+    # A gene is sampled in the resamples whose number is `phase` modulo `stride`. None: in none.
+    phase: NDArray[np.int32] | None = None
+    stride: int = 1
+
+    @classmethod
+    def of(cls, total: Floats, resamples: int, cut_at: Callable[[float], Floats]) -> Selection:
+        """Balance the work on the sample against that on the tail.
+
+        `total` is each gene's sum of squares. `cut_at(share)` gives the cuts that leave about
+        that share of all values in the tail.
+        """
+        values = resamples * total.size
+        if values <= ALL_SCORED:
+            return cls(np.zeros(total.size))
+        stride = round(np.sqrt(values / (SAMPLED_AT_CUT * TAIL_COST)))
+        # Phases are dealt in order of size, so that the order of the rows does not matter.
+        phase = np.empty(total.size, np.int32)
+        phase[np.argsort(total, kind="stable")] = np.arange(total.size) % stride
+        return cls(cut_at(SAMPLED_AT_CUT * stride / values), phase, stride)
+
+    @property
+    def skips_most(self) -> bool:
+        return bool(self.cut.all())
 
     def sample(self, genes: slice, first: int, resamples: int) -> tuple[Ints, Ints]:
         """Pairs of a gene and a resample, each counted from the start of its range."""
+        if self.phase is None:
+            return np.zeros(0, np.int64), np.zeros(0, np.int64)
         offset = (self.phase[genes] - first) % self.stride
         resample = offset[:, None] + np.arange(0, resamples, self.stride)
         at = np.flatnonzero(resample < resamples)
         return at // resample.shape[1], resample.ravel().take(at)
 
-    def among(self, effect_squares: Floats, variance: Floats, first: int) -> Selected:
-        """From resamples × genes, where a negative effect is no value."""
+    def among(self, batches: Iterable[Draws], first: int) -> Iterator[Selected]:
+        """From consecutive resamples, of which the first has the number `first`."""
+        for draws in batches:
+            if first == 0:
+                draws.effect_squares[0] = -1  # the observed scores are counted apart
+            for rows in chunks(len(draws.variance), self.cut.size, SCORED_CELLS * self.stride):
+                yield self._of(draws.effect_squares[rows], draws.variance[rows], first + rows.start)
+            first += len(draws.variance)
+
+    def _of(self, effect_squares: Floats, variance: Floats, first: int) -> Selected:
         resamples, genes = effect_squares.shape
-        at = np.flatnonzero(effect_squares >= self.cut)
-        times = np.ones(at.size, dtype=np.int64)
-        if self.stride > 1:
-            gene, resample = self.sample(slice(None), first, resamples)
-            effect = effect_squares[resample, gene]
-            bulk = (resample * genes + gene)[(effect >= 0) & (effect < self.cut[gene])]
-            at, times = np.r_[at, bulk], np.r_[times, np.full(bulk.size, self.stride)]
-        resample, gene = _quotient_and_rest(at, genes)
+        tail = np.flatnonzero(effect_squares >= self.cut)
+        gene, resample = self.sample(slice(None), first, resamples)
+        effect = effect_squares[resample, gene]
+        sampled = (resample * genes + gene)[(effect >= 0) & (effect < self.cut[gene])]
+        at = np.concatenate([tail, sampled])
+        times = np.repeat([1, self.stride], [tail.size, sampled.size])
+        resample = at // genes
+        gene = at - resample * genes
         return Selected(gene, first + resample, effect_squares.take(at), variance.take(at), times)
-
-
-def screen(
-    residuals: Residuals, rows: Ints, directions: Floats, selection: Selection, first: int
-) -> Iterator[tuple[Ints, Ints, Floats, Ints]]:
-    """Genes, resamples, effect squares and multiplicities, from a product in single precision.
-
-    That product only sorts values into tail and bulk, and gives the bulk's sample, whose rounding
-    is far below its sampling error. The tail is computed again in double precision.
-    """
-    exact = np.ascontiguousarray(np.moveaxis(directions, 2, 0))
-    # A contrast between two of many groups leaves the other groups' samples out of the product.
-    moving = np.flatnonzero((np.abs(exact) > 1e-13).any(axis=(0, 1)))
-    rough = np.ascontiguousarray(np.swapaxes(exact, 1, 2)[:, moving], dtype=np.float32)
-    cells = SLAB_CELLS * (2 if residuals.copied else 1)  # a small matrix has memory to spare
-    for slab in chunks(rows.size, max(exact.shape[2], 32), cells):
-        values, cut = residuals.of_rows(rows[slab]), selection.cut[slab]
-        scaled = selection._scaled.get(key := (slab.start, moving.tobytes()))
-        if scaled is None:
-            scaled = residuals.in_single_precision(values, cut**-0.5)
-            scaled = scaled if moving.size == scaled.shape[1] else scaled.take(moving, axis=1)
-            if residuals.copied:
-                selection._scaled[key] = scaled
-        gene, resample = selection.sample(slab, first, len(directions))
-        tail, share = _sorted_out(scaled, rough, gene * len(directions) + resample)
-        tail_gene, tail_resample = _quotient_and_rest(tail, len(directions))
-        effect = np.zeros(tail.size)
-        for some in chunks(tail.size, values.shape[1], GATHERED_CELLS):
-            own = _rows(values, tail_gene[some])
-            for column in exact:
-                moved = column.take(tail_resample[some], axis=0)
-                effect[some] += np.einsum("gn,gn->g", own, moved) ** 2
-        bulk = share < 1
-        yield (
-            slab.start + np.concatenate([tail_gene, gene[bulk]]),
-            first + np.concatenate([tail_resample, resample[bulk]]),
-            np.concatenate([effect, (share * cut.take(gene))[bulk]]),
-            np.repeat([1, selection.stride], [tail.size, int(np.count_nonzero(bulk))]),
-        )
-
-
-def _sorted_out(
-    scaled: NDArray[np.float32], directions: NDArray[np.float32], sampled: Ints
-) -> tuple[Ints, NDArray[np.float32]]:
-    """In genes × resamples, flattened: where the square reaches 1, and its values at `sampled`."""
-    resamples = directions.shape[2]
-    tiles = list(chunks(len(scaled), resamples, TILE_CELLS))
-    buffer = np.empty((tiles[0].stop, resamples), dtype=np.float32)
-    reached, values = [], np.empty(sampled.size, dtype=np.float32)
-    ends = np.searchsorted(sampled, [0, *(tile.stop * resamples for tile in tiles)]).tolist()
-    for tile, low, high in zip(tiles, ends, ends[1:], strict=False):
-        squares = np.matmul(scaled[tile], directions[0], out=buffer[: tile.stop - tile.start])
-        np.square(squares, out=squares)
-        for column in directions[1:]:
-            squares += np.square(scaled[tile] @ column)
-        reached.append(np.flatnonzero(squares >= 1) + tile.start * resamples)
-        values[low:high] = squares.take(sampled[low:high] - tile.start * resamples)
-    return np.concatenate(reached), values
-
-
-def _rows(values: Matrix, at: Ints) -> Floats:
-    """`take` is twice as fast, but would first copy all of a matrix that is stored by columns."""
-    return np.asarray(values.take(at, axis=0) if values.flags.c_contiguous else values[at], float)
-
-
-def _quotient_and_rest(values: Ints, divisor: int) -> tuple[Ints, Ints]:
-    """Three times as fast as np.divmod."""
-    quotient = values // divisor
-    return quotient, values - quotient * divisor

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 from msgspec import Struct
@@ -18,23 +18,12 @@ OCTAVES = 12  # that the table spans above the median threshold
 TIE_RELATIVE, TIE_ABSOLUTE = 1e-9, 1e-18
 
 
-class Kernel(Protocol):
-    """A pure function from a block of resamples to `size` integer counts."""
-
-    @property
-    def size(self) -> int: ...
-
-    @property
-    def blocks(self) -> int: ...
-
-    def count(self, block: int) -> Ints: ...
-
-
 class Thresholds(Struct, frozen=True):
-    """Non-negative floats order as their bits do, so the leading bits index a table of buckets.
+    """Sorted thresholds, with a table that finds a value's place among them.
 
-    The table gives the number of thresholds below each bucket. One comparison then places nearly
-    every value, and the few in crowded buckets get a binary search.
+    Non-negative floats sort as their bit patterns do, so the leading bits of a value can serve as
+    the number of a bucket. The table holds the number of thresholds below each bucket. One
+    comparison then places nearly every value, and the few in crowded buckets get a binary search.
     """
 
     padded: Floats  # increasing, then a NaN that nothing reaches
@@ -95,15 +84,15 @@ def _at_least(exactly: Ints) -> Ints:
 
 
 class Ranking(Struct, frozen=True):
-    """The observed scores and a ladder's rungs, merged into one list of thresholds after a 0."""
+    """The observed scores and those of a grid, merged into one list of thresholds after a 0."""
 
     thresholds: Thresholds
     place: NDArray[np.int32]  # of each score; 0 where it is NaN
-    rung_place: NDArray[np.int32]
+    grid_place: NDArray[np.int32]
 
     @classmethod
-    def of(cls, scores: Floats, rungs: Floats | None = None) -> Ranking:
-        merged = np.r_[scores.ravel(), [] if rungs is None else rungs]
+    def of(cls, scores: Floats, grid: Floats | None = None) -> Ranking:
+        merged = np.r_[scores.ravel(), [] if grid is None else grid]
         count = np.count_nonzero(~np.isnan(merged))
         place = np.zeros(merged.size, dtype=np.int32)
         place[np.argsort(merged)[:count]] = np.arange(1, count + 1, dtype=np.int32)
@@ -113,5 +102,5 @@ class Ranking(Struct, frozen=True):
         return cls(Thresholds.of(merged), own, place[scores.size :])
 
     def split(self, counts: Ints) -> tuple[Ints, int, Ints]:
-        """The counts at the scores, at 0, and at the rungs."""
-        return counts[self.place], int(counts[0]), counts[self.rung_place]
+        """The counts at the scores, at 0, and at the grid."""
+        return counts[self.place], int(counts[0]), counts[self.grid_place]

@@ -14,7 +14,7 @@ from typing import Any
 
 from shrinkcli import process
 from shrinkcli._version import __version__
-from shrinkcli.counting.thresholds import Kernel
+from shrinkcli.counting.kernel import Kernel
 from shrinkcli.errors import DataError, UsageError
 from shrinkcli.execution.pools import one_blas_thread
 from shrinkcli.tables import Ints

@@ -11,7 +11,7 @@ import pyarrow
 from msgspec import Struct
 
 from shrinkcli import process
-from shrinkcli.counting.thresholds import Kernel
+from shrinkcli.counting.kernel import Kernel
 from shrinkcli.execution.cluster import connect, count_on_cluster
 from shrinkcli.execution.cpus import available_cpus
 from shrinkcli.execution.pools import arrow_threads, one_blas_thread

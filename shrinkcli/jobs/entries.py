@@ -14,7 +14,7 @@ from shrinkcli.jobs.shrinking import Estimates
 from shrinkcli.settings import Analysis
 
 if TYPE_CHECKING:
-    from shrinkcli.nulls.null import Null
+    from shrinkcli.nulls.plan import Plan
 
 Entry = dict[str, Any]
 
@@ -45,7 +45,7 @@ def _method(requested: str, choice: Choice, fitted: dict[str, Any]) -> Entry:
     }
 
 
-def of_null(null: Null | None, shrunk: Shrinkage, problem: Problem) -> Entry:
+def of_null(null: Plan | None, shrunk: Shrinkage, problem: Problem) -> Entry:
     if null is None:
         description = f"the F-like distribution under the model of {shrunk.choice.method.name}"
         return {"null": {"kind": "model", "scheme": description}}
@@ -54,9 +54,10 @@ def of_null(null: Null | None, shrunk: Shrinkage, problem: Problem) -> Entry:
     if scheme.distinct is not None and scheme.distinct >= 10**15:  # too large for JSON readers
         exponent, rest = divmod(math.log10(scheme.distinct), 1)
         distinct = f"{10**rest:.2f}e+{exponent:.0f}"
+    ranking = ", ranking the model's p-values" if shrunk.shrinker.pivots else ""
     entry: Entry = {
         "kind": scheme.kind,
-        "scheme": scheme.description + ", ranking the model's p-values" * shrunk.shrinker.pivots,
+        "scheme": scheme.description + ranking,
         "permutations": None if null.closed_form else scheme.count,
         "distinct_permutations": distinct,
         "exhaustive": scheme.exhaustive,

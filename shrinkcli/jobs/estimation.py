@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from shrinkcli.errors import UsageError
 from shrinkcli.execution.pools import allowed_threads
 from shrinkcli.jobs import entries, messages
+from shrinkcli.jobs.contrast_messages import ContrastMessages
 from shrinkcli.jobs.problem import Inputs, Problem
 from shrinkcli.jobs.sections import Section, notes, recorded, result_of
 from shrinkcli.jobs.shrinking import Methods
@@ -29,25 +30,27 @@ def read_problems(inputs: Inputs, log: Log, resample: bool = False) -> Iterator[
 
     given = inputs.options()
     for name in declared("matrix", "preparation"):
-        if given.get(name) and name != "unequal_variances":
+        if given.get(name) and name not in ("unequal_variances", "drop_genes"):
             raise UsageError(
                 f"{flag(name)} is for a matrix, which also needs --samples and --group."
             )
-    return table_problems(inputs.data, inputs.reading, log)
+    return table_problems(inputs.data, inputs.reading, log, annotate=inputs.annotate)
 
 
 def summarize(inputs: Inputs, log: Log) -> Result:
     if not inputs.is_matrix:
         raise UsageError("summarize takes a matrix: give --samples and --group, or --one-sample.")
-    sections = []
+    sections, said = [], ContrastMessages()
     for problem in read_problems(inputs, log):
         sections.append(Section.of(problem, {"note": notes(problem)}, entries.of_problem(problem)))
-        messages.of_notes(sections[-1], problem, log)
+        said.count_notes(sections[-1], problem)
+    said.tell(log)
     return result_of("summarize", recorded(inputs), sections, log)
 
 
 def estimate(inputs: Inputs, settings: Analysis, log: Log, fit_on: Source | None = None) -> Result:
     methods, references, sections = Methods.of(settings), [], []
+    said = ContrastMessages()
     if fit_on is not None:
         from shrinkcli.jobs.from_table import table_problems
 
@@ -58,8 +61,9 @@ def estimate(inputs: Inputs, settings: Analysis, log: Log, fit_on: Source | None
         estimates = methods.shrink_means(problem, shrunk, allowed_threads(), reference)
         entry = entries.of_problem(problem) | entries.of_estimates(estimates, settings)
         sections.append(Section.of(problem, {"note": notes(problem)}, entry, estimates))
-        messages.of_notes(sections[-1], problem, log)
-        messages.of_estimates(sections[-1], estimates, settings, log)
+        said.count_notes(sections[-1], problem)
+        messages.of_estimates(sections[-1], estimates, settings, said.log_for(problem.label))
+    said.tell(log)
     used = {name: getattr(settings, name) for name in declared("shrinkage")}
     options = recorded(inputs) | used | {"fit_on": bool(references)}
     return result_of("estimate", options, sections, log)

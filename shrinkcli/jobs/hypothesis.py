@@ -11,9 +11,11 @@ from shrinkcli.estimators.shrinkage import Shrinkage
 from shrinkcli.execution.runner import Runner
 from shrinkcli.jobs.problem import Problem
 from shrinkcli.jobs.shrinking import Methods
+from shrinkcli.nulls.adaptive import plan_adaptive
+from shrinkcli.nulls.fixed_pool import plan_fixed_pool
+from shrinkcli.nulls.max_t import plan_max_t
 from shrinkcli.nulls.multiplicity import p_values
-from shrinkcli.nulls.null import Null, plan_null
-from shrinkcli.nulls.refitting import largest_scores
+from shrinkcli.nulls.plan import Plan
 from shrinkcli.nulls.tally import Maxima, Tally
 from shrinkcli.settings import Analysis
 from shrinkcli.tables import Bools, Columns, Floats
@@ -83,21 +85,18 @@ class Hypothesis(Struct, frozen=True):
         tails = np.array([self.shrunk.null_tail(row, df_effect) for row in self.mean_squares])
         return statistic | {"p_value": p_values(tails, self.beyond)}
 
-    def null(self) -> Null | None:
+    def plan(self) -> Plan | None:
         if self.settings.null == "model":
             return None
-        problem = self.problem
-        return plan_null(
-            problem.scheme, problem.summary, self.shrunk, self.mean_squares, self.settings
-        )
+        planner = plan_adaptive if self.settings.pool_quantile is None else plan_fixed_pool
+        scheme, summary = self.problem.scheme, self.problem.summary
+        return planner(scheme, summary, self.shrunk, self.mean_squares, self.settings)
 
-    def tally(self, null: Null, run: Runner) -> Tally:
+    def tally(self, plan: Plan, run: Runner) -> Tally:
         maxima = None
         if self.settings.adjust == "maxt":
-            problem = self.problem
-            kernel, ranking = largest_scores(
-                problem.scheme, problem.summary, self.shrunk, self.beyond, self.settings
-            )
-            reaching, resamples, _ = ranking.split(run(kernel))
-            maxima = Maxima(reaching, resamples, 1 / kernel.scheme.independent)
-        return Tally(*null.ranking.split(run(null.kernel)), null.extension, maxima)
+            scheme, summary = self.problem.scheme, self.problem.summary
+            largest = plan_max_t(scheme, summary, self.shrunk, self.beyond, self.settings)
+            reaching, resamples, _ = largest.ranking.split(run(largest.kernel))
+            maxima = Maxima(reaching, resamples, 1 / largest.scheme.independent)
+        return Tally(*plan.ranking.split(run(plan.kernel)), plan.tail, maxima)

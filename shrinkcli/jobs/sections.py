@@ -99,7 +99,7 @@ class Section(Struct, frozen=True):
             tally,
             problem.id_column,
             problem.matrix,
-            appended=problem.appended,
+            appended=summary.effects | problem.appended,
         )
 
     @property
@@ -126,7 +126,9 @@ def _summary_columns(problem: Problem) -> Columns:
         columns["variance_factor"] = summary.factor
     columns |= summary.components
     for name, column in problem.carried.items():
-        while name in (*COLUMNS, LAST_COLUMN) or name in columns or name in problem.appended:
+        while (
+            name in (*COLUMNS, LAST_COLUMN) or name in columns | summary.effects | problem.appended
+        ):
             name = f"input_{name}"
         columns[name] = column
     return columns
@@ -156,12 +158,14 @@ def notes(problem: Problem, on_prior: Bools | None = None) -> Sequence[str]:
 
 def recorded(inputs: Inputs) -> dict[str, Any]:
     """The inputs' options, with the path of each file that was given. A DataFrame has None."""
-    sources = {name: getattr(inputs, name) for name in FILES}
-    files = {
-        name: os.fspath(source) if isinstance(source, str | os.PathLike) else None
-        for name, source in sources.items()
-        if source is not None
-    }
+
+    def path(source: object) -> str | None:
+        return os.fspath(source) if isinstance(source, str | os.PathLike) else None
+
+    given = {name: getattr(inputs, name) for name in FILES}
+    files: dict[str, Any] = {name: path(one) for name, one in given.items() if one is not None}
+    if inputs.sets:
+        files["sets"] = [path(source) for source in inputs.sets]
     return inputs.options() | {"files": files}
 
 
@@ -198,15 +202,23 @@ def result_of(
 
 def _joined(sections: Sequence[Section]) -> Columns:
     """One table, in the input's order of rows."""
-    tables = [section.columns | section.appended for section in sections]
-    present = tables[0]
+    # Terms differ in their columns: one may have an effect, and another an F-test's mean square.
+    present = {name: None for section in sections for name in section.columns}
     names = [name for name in COLUMNS if name in present]
     names += [name for name in present if name not in COLUMNS]
+    names += {name: None for section in sections for name in section.appended}
+    tables = [section.columns | section.appended for section in sections]
     if len(sections) == 1:
-        return {name: present[name] for name in names}
+        return {name: tables[0][name] for name in names}
     rows = np.concatenate([section.rows for section in sections])
-    stacked = stack(tables)
+    stacked = stack([_completed(table, names) for table in tables])
     if (np.diff(rows) > 0).all():
         return {name: stacked[name] for name in names}
     order = np.argsort(rows)
     return {name: take(stacked[name], order) for name in names}
+
+
+def _completed(table: Columns, names: Sequence[str]) -> Columns:
+    """Only columns of numbers can be absent from a section."""
+    empty = np.full(len(table["gene"]), np.nan)
+    return {name: table.get(name, empty) for name in names}

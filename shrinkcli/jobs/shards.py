@@ -12,18 +12,21 @@ from typing import Any
 import numpy as np
 import pyarrow.parquet as pq
 from msgspec import Struct
-from msgspec.structs import asdict, astuple, replace
+from msgspec.structs import asdict, replace
 
 from shrinkcli.errors import DataError
 from shrinkcli.formats.arrow import from_arrow, native_reader, to_arrow
+from shrinkcli.jobs.gene_sets import packed_sets, unpacked_sets
+from shrinkcli.jobs.old_shards import TailOfFormat2, with_named_fields
 from shrinkcli.jobs.sections import Section, experiment_of
 from shrinkcli.log import InputFile, Log, listing
-from shrinkcli.nulls.tally import Extension, Maxima, Tally
+from shrinkcli.nulls.tail import Pull, TailModel
+from shrinkcli.nulls.tally import Maxima, Tail, Tally
 from shrinkcli.preparation.overview import overview
 from shrinkcli.record import make_record
 from shrinkcli.tables import Columns, PriorCurve, SampleOverview
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 SIGNATURE = b"shrinkcli-shard "
 ROW, MAXIMA = "shrinkcli.row", "shrinkcli.maxima"
 # A column of each for each side of the test. Format 1 has only the first of the counts.
@@ -54,51 +57,70 @@ def encode(
         entries.append({"bytes": len(tables[-1]), **entry})
     record = make_record("test", options, [section.entry for section in sections], log)
     header = {"shard": shard[0], "shards": shard[1], "record": record, "sections": entries}
-    body = b"".join([json.dumps(header, default=np.ndarray.tolist).encode(), b"\n", *tables])
+    body = b"".join([json.dumps(header, default=_for_json).encode(), b"\n", *tables])
     return SIGNATURE + f"{FORMAT_VERSION} {hashlib.sha256(body).hexdigest()}\n".encode() + body
 
 
 def _packed(section: Section) -> tuple[Columns, dict[str, Any]]:
     """What has a value for each gene, and the rest."""
-    tally, overview = section.tally, section.overview
+    tally = section.tally
     assert tally is not None
-    columns = (
-        section.columns | {ROW: section.rows} | dict(zip(EXCEEDING, tally.exceeding, strict=False))
-    )
-    entry = {
+    columns = section.columns | section.appended | {ROW: section.rows}
+    columns |= dict(zip(EXCEEDING, tally.at_genes, strict=False))
+    entry: dict[str, Any] = {
         "pool_size": tally.pool_size,
-        "at_rungs": tally.at_rungs,
-        "prior": section.prior and [section.prior.variance, section.prior.mass],
+        "at_grid": tally.at_grid,
+        "appended": list(section.appended),
+        "prior": section.prior,
         "id_column": section.id_column,
-        "overview": overview and asdict(overview),
+        "overview": section.overview,
+        "sets": section.sets and packed_sets(section.sets),
     }
-    if extension := tally.extension:
-        columns |= dict(zip(MODEL_TAIL, extension.at_genes, strict=False))
-        entry["extension"] = astuple(extension)[1:]
-    if maxima := tally.maxima:
-        columns[MAXIMA] = maxima.reaching
-        entry["maxima"] = [maxima.resamples, maxima.least_share]
+    if isinstance(tally.tail, TailModel):
+        entry["tail"] = asdict(tally.tail)
+        columns |= dict(zip(MODEL_TAIL, entry["tail"].pop("log_model_at_genes"), strict=False))
+    if tally.maxima:
+        entry["maxima"] = asdict(tally.maxima)
+        columns[MAXIMA] = entry["maxima"].pop("reaching")
     return columns, entry
+
+
+def _for_json(value: Any) -> Any:
+    return asdict(value) if isinstance(value, Struct) else value.tolist()
 
 
 def _unpacked(columns: Columns, entry: dict[str, Any], analysis: dict[str, Any]) -> Section:
     def sides(names: Sequence[str]) -> Any:
         return np.array([columns.pop(name) for name in names if name in columns])
 
-    extension = maxima = overview = None
-    if "extension" in entry:
-        model, rotation, *numbers = entry["extension"]
-        extension = Extension(sides(MODEL_TAIL), np.array(model), np.array(rotation), *numbers)
-    if "maxima" in entry:
-        maxima = Maxima(np.array(columns.pop(MAXIMA)), *entry["maxima"])
+    tail: Tail | None = None
+    maxima = overview = prior = None
+    if stored := entry.get("tail"):
+        model, rotation = _arrays(stored, "log_model_at_grid", "log_rotation_at_grid")
+        tail = TailModel(
+            sides(MODEL_TAIL), model, rotation, stored["resolution"], Pull(**stored["pull"])
+        )
+    elif stored := entry.get("extension"):
+        model, rotation, *numbers = stored
+        tail = TailOfFormat2(sides(MODEL_TAIL), np.array(model), np.array(rotation), *numbers)
+    if stored := entry.get("maxima"):
+        maxima = Maxima(np.array(columns.pop(MAXIMA)), **stored)
     if stored := entry.get("overview"):
-        arrays = (np.array(stored[name]) for name in ("quantiles", "components", "explained"))
+        arrays = _arrays(stored, "quantiles", "components", "explained")
         overview = SampleOverview(stored["names"], stored["sheet"], *arrays)
-    at_rungs = np.array(entry.get("at_rungs", []), dtype=np.int64)
-    tally = Tally(sides(EXCEEDING), entry["pool_size"], at_rungs, extension, maxima)
-    prior = entry["prior"] and PriorCurve(*np.array(entry["prior"]))
+    if stored := entry["prior"]:
+        prior = PriorCurve(*_arrays(stored, "variance", "mass"))
+    at_grid = np.array(entry.get("at_grid", []), dtype=np.int64)
+    tally = Tally(sides(EXCEEDING), entry["pool_size"], at_grid, tail, maxima)
     rows = np.array(columns.pop(ROW))
-    return Section(rows, columns, analysis, prior, tally, entry.get("id_column"), None, overview)
+    appended = {name: columns.pop(name) for name in entry.get("appended", [])}
+    sets = entry.get("sets") and unpacked_sets(entry["sets"])
+    id_column = entry.get("id_column")
+    return Section(rows, columns, analysis, prior, tally, id_column, None, overview, appended, sets)
+
+
+def _arrays(stored: dict[str, Any], *names: str) -> Any:
+    return [np.array(stored[name]) for name in names]
 
 
 def read_shard(path: str) -> Shard:
@@ -112,12 +134,14 @@ def read_shard(path: str) -> Shard:
             f"{path} has shard format version {version}, and this shrinkcli reads up to "
             f"{FORMAT_VERSION}. Upgrade shrinkcli."
         )
-    if hashlib.sha256(body).hexdigest() != checksum:
+    if not version.isdecimal() or hashlib.sha256(body).hexdigest() != checksum:
         raise DataError(f"{path} is truncated or damaged. Run that shard again.")
     stream = io.BytesIO(body)
     header = json.loads(stream.readline())
     sections = []
     for entry, analysis in zip(header["sections"], header["record"]["analyses"], strict=True):
+        if int(version) < 3:
+            entry = with_named_fields(entry)
         columns = from_arrow(pq.ParquetFile(native_reader(stream.read(entry["bytes"]))).read())
         sections.append(_unpacked(columns, entry, analysis))
     return Shard(path, header["shard"], header["shards"], header["record"], sections)

@@ -10,10 +10,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
 
+from msgspec.structs import replace
+
 from shrinkcli.execution.runner import WHOLE, Runner, open_runner
 from shrinkcli.jobs import entries, messages
 from shrinkcli.jobs.calling import decided
+from shrinkcli.jobs.contrast_messages import ContrastMessages
 from shrinkcli.jobs.estimation import read_problems
+from shrinkcli.jobs.gene_sets import SetTester, check_set_options, tell_set_calls
 from shrinkcli.jobs.hypothesis import Hypothesis, check_null
 from shrinkcli.jobs.problem import Inputs, Problem
 from shrinkcli.jobs.sections import Section, notes, recorded, result_of
@@ -38,9 +42,17 @@ def observe(
 ) -> list[Section]:
     methods = Methods.of(settings)
     check_null(methods)
+    check_set_options(inputs)
+    sets = SetTester(inputs, settings, log, is_first_shard=shard[0] == 1)
+    sections, said = [], ContrastMessages()
     with open_runner(execution, log, shard) as runner:
-        problems = read_problems(inputs, log, resample=settings.null != "model")
-        return [observe_problem(problem, methods, runner, log) for problem in problems]
+        for problem in read_problems(inputs, log, resample=settings.null != "model"):
+            set_results = sets.test(problem)  # first, so that a poor match stops the run early
+            section = observe_problem(problem, methods, runner, said.log_for(problem.label))
+            said.count_notes(section, problem)
+            sections.append(replace(section, sets=set_results))
+    said.tell(log)
+    return sections
 
 
 def observe_problem(problem: Problem, methods: Methods, runner: Runner, log: Log) -> Section:
@@ -55,21 +67,20 @@ def observe_problem(problem: Problem, methods: Methods, runner: Runner, log: Log
     entry = entries.of_problem(problem) | entries.of_estimates(estimates, settings) | null_entry
     columns = hypothesis.columns() | {"note": notes(problem, hypothesis.on_prior)}
     section = Section.of(problem, columns, entry, estimates, tally)
-    messages.of_notes(section, problem, log)
     messages.of_estimates(section, estimates, settings, log)
     messages.of_null(section, problem, log)
     return section
 
 
 def _counted(hypothesis: Hypothesis, runner: Runner) -> tuple[Tally | None, entries.Entry]:
-    null = hypothesis.null()
-    tally = hypothesis.tally(null, runner) if null else None
-    return tally, entries.of_null(null, hypothesis.shrunk, hypothesis.problem)
+    plan = hypothesis.plan()
+    tally = hypothesis.tally(plan, runner) if plan else None
+    return tally, entries.of_null(plan, hypothesis.shrunk, hypothesis.problem)
 
 
 def conclude(sections: Sequence[Section], options: Mapping[str, Any], log: Log) -> Result:
     settings = pick(Analysis, options)
     finished = [decided(section, settings) for section in sections]
-    for section in finished:
-        messages.of_calls(section, settings, log)
+    messages.of_calls(finished, settings, log)
+    tell_set_calls([section.sets for section in finished if section.sets], settings, log)
     return result_of("test", options, finished, log)

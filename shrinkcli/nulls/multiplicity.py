@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from shrinkcli.nulls.unchanged import unchanged_share
+from shrinkcli.nulls.weights import unchanged_share
 from shrinkcli.tables import Floats, Ints
 
 CALLS = ("none", "up", "down", "changed")
@@ -51,9 +51,10 @@ ADJUSTMENTS = {
 
 
 def p_values(tails: Floats, statistic: Floats) -> Floats:
-    """From one row of two-sided tails, or two: those of the effect's size ∓ the least effect.
+    """`tails` has one row of two-sided tail probabilities, or two with a least effect τ.
 
-    The latter is McCarthy & Smyth's (2009) test. The statistic is 0 for a size under that least.
+    The two rows are those of |effect| − τ and |effect| + τ. The p-value is then the sum of their
+    one-sided tails (McCarthy & Smyth 2009). `statistic` is 0 where |effect| is under τ.
     """
     p_value = tails[0]
     if len(tails) > 1:

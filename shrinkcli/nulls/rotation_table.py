@@ -1,7 +1,9 @@
 """The rotation null in closed form.
 
-Given a gene's total sum of squares, its plain F follows the F distribution, and its score rises
-with it. Genes with nearly the same total and df share a row of the table.
+Under normal errors and given a gene's total sum of squares, its plain F follows the F distribution.
+Its score is an increasing function of that F. So the chance that a rotation reaches a score is the
+F tail at the point where the two meet. Genes with the same df and nearly the same total have the
+same chances, and share a row of the table.
 """
 
 from __future__ import annotations
@@ -23,13 +25,14 @@ class RotationTable(Struct, frozen=True):
     row: Ints  # of each gene
     df_effect: Floats  # of each row
     df: Floats
-    tail: Floats  # rows × rungs: the chance that a rotation's score reaches the rung
+    tail: Floats  # rows × points of the grid: the chance that a rotation reaches that score
 
     @classmethod
-    def of(cls, score: Score, total: Floats, df_effect: Floats, rungs: Floats) -> RotationTable:
+    def of(cls, score: Score, total: Floats, df_effect: Floats, grid: Floats) -> RotationTable:
         log_total = np.log(total / score.curve)
         effect_levels = np.unique(df_effect)
         effect_class = np.searchsorted(effect_levels, df_effect)
+        # A gene's kind numbers its pair of df: that of the error, and that of the effect.
         kind = (score.df.below + (score.df.above > 0.5)) * effect_levels.size + effect_class
         first, row = _rows(log_total, kind)
         row_total = np.exp(np.bincount(row, log_total) / np.bincount(row))[:, None]
@@ -45,26 +48,26 @@ class RotationTable(Struct, frozen=True):
         scores = score.relative((plain * variance).ravel(), variance.ravel(), degrees)
         logs = np.maximum.accumulate(np.log(scores.reshape(plain.shape) + 1e-300), axis=1)
 
-        log_rungs = np.log(rungs)
-        probit = np.array([np.interp(log_rungs, line, PROBITS, right=np.inf) for line in logs])
+        log_grid = np.log(grid)
+        probit = np.array([np.interp(log_grid, line, PROBITS, right=np.inf) for line in logs])
         return cls(row, q[:, 0], df[:, 0], special.ndtr(-probit))
 
     def pooled_tail(self, weight: Floats | Ints) -> Floats:
-        """The weighted share of all rotations of all genes that reaches each rung."""
+        """The weighted share of all rotations of all genes that reaches each point."""
         mass = np.bincount(self.row, weight)
         return np.asarray(mass @ self.tail / mass.sum())
 
     def log_tail(self, weight: Ints) -> Floats:
         return np.log(np.maximum(self.pooled_tail(weight), 1e-30))
 
-    def share_reaching(self, rung: int) -> Floats:
-        """The effect's share of each gene's total at which its score reaches the rung."""
-        error_share = special.betaincinv(self.df / 2, self.df_effect / 2, self.tail[:, rung])
+    def effect_share_at(self, point: int) -> Floats:
+        """The effect's share of each gene's total at which its score reaches that point."""
+        error_share = special.betaincinv(self.df / 2, self.df_effect / 2, self.tail[:, point])
         return np.asarray(1 - error_share[self.row])
 
 
 def _rows(log_total: Floats, kind: Ints) -> tuple[Ints, Ints]:
-    """A gene of each row, and each gene's row."""
+    """An example gene for each row, and each gene's row. Wider steps keep the rows few."""
     step = TOTAL_STEP
     while True:
         bins = ((log_total - log_total.min()) / step).astype(np.int64)

@@ -1,7 +1,8 @@
-"""What the null ranks genes by, under the shrinkage as it was fitted on the data.
+"""What the adaptive null ranks genes by.
 
-Residual variances are free of the effects, and under the null a resample's have the same
-distribution. So one fit serves every resample.
+The shrinkage is fitted once, on the data, and that fit scores every resample. This is valid because
+residual variances are free of the effects, and under the null those of a resample have the same
+distribution as those of the data.
 """
 
 from __future__ import annotations
@@ -15,7 +16,7 @@ from shrinkcli.estimators.variance.base import Degrees, Fit, Variances, log_f_ta
 from shrinkcli.tables import Floats, Ints
 
 # Values of the moderated F. They are closest where the p-values that decide calls lie.
-RUNGS = np.concatenate(
+GRID = np.concatenate(
     [
         np.geomspace(low, high, count, endpoint=False)
         for low, high, count in (
@@ -29,7 +30,10 @@ RUNGS = np.concatenate(
 
 
 class Score(Struct, frozen=True):
-    """The statistic, or the pivot. Genes are numbered among those with a variance."""
+    """The F-like statistic or, under `pivot=true`, a number that orders as the model's p-value.
+
+    Genes are numbered among those that have a variance.
+    """
 
     fit: Fit
     df: Degrees
@@ -57,26 +61,28 @@ class Score(Struct, frozen=True):
         return np.asarray((mean_square / self.fit.shrink(data))[0])
 
 
-class Ladder(Struct, frozen=True):
+class ScoreGrid(Struct, frozen=True):
     """Fixed scores, and the log of the tail that a typical gene has there under Smyth's model."""
 
     scores: Floats  # increasing
     log_tail: Floats
 
     @classmethod
-    def of(cls, score: Score, data: Variances, prior: inverse_gamma.InverseGamma | None) -> Ladder:
+    def of(
+        cls, score: Score, data: Variances, prior: inverse_gamma.InverseGamma | None
+    ) -> ScoreGrid:
         prior_df = 0.0 if prior is None else min(prior.df.item(), data.df.total)
-        log_tail = log_f_tail(RUNGS, score.df_effect, prior_df + data.df.median)
+        log_tail = log_f_tail(GRID, score.df_effect, prior_df + data.df.median)
         if not score.pivots:
-            return cls(RUNGS, log_tail)
-        variance = np.full(RUNGS.size, np.median(data.values))
+            return cls(GRID, log_tail)
+        variance = np.full(GRID.size, np.median(data.values))
         df = Degrees.of(np.full(1, data.df.median))
         shrunk = score.fit.shrink(Variances.of(variance[:1], df)).item()
-        scores = score.relative(np.minimum(RUNGS, 1e300 / max(shrunk, 1)) * shrunk, variance, df)
+        scores = score.relative(np.minimum(GRID, 1e300 / max(shrunk, 1)) * shrunk, variance, df)
         rising = np.r_[True, scores[1:] > np.maximum.accumulate(scores)[:-1]]
         return cls(scores[rising], log_tail[rising])
 
-    def at(self, scores: Floats, logs: Floats) -> Floats:
-        """Interpolate log tails that are known at the rungs."""
+    def interpolate(self, logs: Floats, scores: Floats) -> Floats:
+        """From log tails at the grid's scores to those at any scores."""
         position = np.log(np.maximum(scores, 1e-300))
         return np.asarray(np.interp(position, np.log(self.scores), logs, left=0))

@@ -8,24 +8,25 @@ import numpy as np
 
 from shrinkcli.models.summary import Summary
 from shrinkcli.models.welch import Groups
-from shrinkcli.resampling.schemes import Draws, Scheme, batches
+from shrinkcli.resampling.schemes import Block, Draws, Scheme
 from shrinkcli.tables import Bools, Floats
 
 
 class GroupRotation(Scheme, frozen=True):
-    """Rotation for unequal variances, given a variance ratio drawn from each gene's posterior.
+    """Rotation for two groups, each with its own variance.
 
-    Scaled by its true share, each group's sum of squares is chi-square, like the effect's. Given
-    their total, the three are Dirichlet.
+    Each resample first draws the ratio of the two variances from the gene's posterior. Divided by
+    its share of the true variance, each group's sum of squares is chi-square under the null, as
+    the effect's is. Given their total, the shares of those three follow a Dirichlet distribution.
     """
 
     groups: Groups  # with the parts on the scale of `effect_squares`
     effect_squares: Floats
 
-    def draws(self, rng: np.random.Generator, start: int, stop: int) -> Iterator[Draws]:
+    def draws(self, block: Block) -> Iterator[Draws]:
         df, squares = self.groups.df, self.groups.parts * self.groups.df
-        for rows in batches(stop - start, self.effect_squares.size):
-            shape = (rows.stop - rows.start, self.effect_squares.size)
+        rng = block.generator()
+        for shape in block.batch_shapes(self.genes):
             share = self.groups.first_share(rng.standard_normal(shape))
             total = self.effect_squares + squares[0] / share + squares[1] / (1 - share)
             effect, first, second = (rng.chisquare(d, shape) for d in (1, *df))

@@ -18,14 +18,21 @@ from msgspec.structs import replace
 from shrinkcli.design.model import Design, indicators, orthonormal
 from shrinkcli.tables import Floats, Ints
 
-LEAST_SHARE_WITHIN = 0.9  # of the tested directions, that must vary within the strata
-# How much more than a random direction the relabellings may resemble the observed one. Past this,
-# choosing the pool thins their tail too. An exact scheme is worth a little more of that.
+# Labels are exchanged within the levels of a factor if this share of the tested columns' variance
+# lies within those levels. Otherwise too little could move, and the factor is regressed out.
+LEAST_SHARE_WITHIN = 0.9
+# Relabellings that resemble the observed one share its large effects. When changed genes lose
+# their weight, these relabellings lose their tail too, and the p-values come out too small. So
+# their mean squared correlation with the observed labelling may exceed that of a random direction
+# by only this much. An exchange that is exact is worth a little more.
 MOST_RESEMBLANCE_EXACT, MOST_RESEMBLANCE = 0.2, 0.1
 
 
 def relabelling_for(design: Design, most: int) -> Relabelling | None:
-    """Within strata if that moves the test enough, else over all samples, else None."""
+    """Exchange labels within strata if that moves the test enough, or else among all samples.
+
+    A design without an intercept has its signs flipped instead. None if nothing moves enough.
+    """
     nuisance, tested = design.directions()
     everyone = np.zeros(len(tested), dtype=np.int64)
     candidates: list[tuple[tuple[str, ...], Ints | None]] = [((), None)]
@@ -39,6 +46,8 @@ def relabelling_for(design: Design, most: int) -> Relabelling | None:
 
 
 class Relabelling(Struct, frozen=True):
+    """Signed directions in the space of the samples, which are the same for all genes."""
+
     nuisance: Floats  # orthonormal, samples × p
     tested: Floats  # orthonormal to that, samples × q
     strata: Ints | None  # None: signs are flipped instead
@@ -70,13 +79,19 @@ class Relabelling(Struct, frozen=True):
         return replace(self, count=first.size, enumerated=self.enumerated[first])
 
     def _first_of_each(self, arrangements: Ints) -> Ints:
-        """Arrangements that only rename the groups, or reverse the effect, are one and the same."""
+        """The first of each set of arrangements that only rename the groups or reverse the effect.
+
+        Such arrangements span the same space, so two arbitrary vectors project alike on them.
+        """
         probe = np.sin(np.outer([1.7, 2.9], np.arange(1.0, len(self.tested) + 1) ** 2))
         signature = np.nan_to_num(((probe @ self._directions(arrangements)) ** 2).sum(axis=2))
         return np.sort(np.unique(np.round(signature, 8), axis=0, return_index=True)[1])
 
     def moves_enough(self) -> bool:
-        """Not so where the test rests on a few samples: one against one, or a loop's contrast."""
+        """Whether the relabellings differ enough from the observed one.
+
+        They do not where the test rests on a few samples, as a contrast in a loop design does.
+        """
         (samples, q), fitted = self.tested.shape, self.nuisance.shape[1]
         at_random = q / (samples - fitted)  # the mean squared correlation of a random direction
         if not self.exact:
@@ -90,6 +105,7 @@ class Relabelling(Struct, frozen=True):
         return bool(expected - at_random <= MOST_RESEMBLANCE_EXACT)
 
     def with_at_most(self, most: int) -> Relabelling:
+        """With every distinct arrangement if there are at most `most`, or else that many drawn."""
         samples, q = self.tested.shape
         if self.strata is None:
             distinct = 2**samples

@@ -10,6 +10,7 @@ from shrinkcli.models.mixed import Subjects
 from shrinkcli.models.summary import Summary
 from shrinkcli.resampling.schemes import (
     IMMOVABLE,
+    Block,
     Draws,
     Permutation,
     Scheme,
@@ -22,8 +23,9 @@ from shrinkcli.tables import Bools, Floats
 class SubjectPermutation(Scheme, frozen=True):
     """Whole subjects are relabelled, and each resample gets the variance that REML would give it.
 
-    REML gives the mean square between subjects, unless the one within is larger: it then pools the
-    two. That is exact for balanced data; otherwise it is scaled to the observed REML variance.
+    REML's variance is the mean square between subjects. If the mean square within them is larger,
+    it pools the two instead. That rule is exact for balanced data. For other data, `calibration`
+    scales it so that it gives the fitted variance under the observed labelling.
     """
 
     between: Permutation
@@ -35,8 +37,8 @@ class SubjectPermutation(Scheme, frozen=True):
     def independent(self) -> int:
         return self.between.independent
 
-    def draws(self, rng: np.random.Generator, start: int, stop: int) -> Iterator[Draws]:
-        for draws in self.between.draws(rng, start, stop):
+    def draws(self, block: Block) -> Iterator[Draws]:
+        for draws in self.between.draws(block):
             squares = draws.variance / self.between.totals.inverse_df
             variance = np.maximum(draws.variance, (squares + self.within_squares) / self.total_df)
             yield Draws(draws.effect_squares, variance * self.calibration)

@@ -8,8 +8,9 @@ from scipy import stats
 
 import shrinkcli
 from benchmarks.designs import LAYOUTS, Layout, draw, outcome, two_groups
-from shrinkcli.nulls import null
-from shrinkcli.nulls.unchanged import chance_unchanged
+from shrinkcli.counting import screening, selection
+from shrinkcli.nulls import adaptive, tail
+from shrinkcli.nulls.weights import chance_unchanged
 from shrinkcli.resampling import schemes
 
 QUICK = {"mean_method": "none", "log2": False}
@@ -50,8 +51,8 @@ def test_the_closed_form_equals_drawn_rotations(monkeypatch, method, q):
     table["mean_square"] = true * rng.chisquare(q, 1000) / q * np.repeat([9, 1], [200, 800])
     closed = shrinkcli.test(table, method=method)
     assert analysis(closed)["null"]["permutations"] is None
-    monkeypatch.setattr(null, "Rotation", type("NoScheme", (), {}))
-    monkeypatch.setattr(null, "ALL_SCORED", np.inf)
+    monkeypatch.setattr(adaptive, "Rotation", type("NoScheme", (), {}))
+    monkeypatch.setattr(selection, "ALL_SCORED", np.inf)
     drawn = shrinkcli.test(table, method=method, permutations=2000)
     assert analysis(drawn)["null"]["permutations"] == 2000
     resolved = drawn["p_value"] > 0.002  # 4,000 draws or more, so a standard error of 1.6%
@@ -64,11 +65,12 @@ def test_sampling_the_bulk_leaves_the_tail_exact(monkeypatch, options):
     layout = Layout({"g": groups, "x": [g == "b" for g in groups]}, {})
     matrix, sheet, _ = draw(layout, np.random.default_rng(0), 3000, effect=1.5)
     run = {"group": "g", "permutations": 900, **options, **QUICK}
+    monkeypatch.setattr(tail, "LIGHT_PULL_DF", 0)  # so that the p-values are the counts
     sampled = shrinkcli.test(matrix, sheet, **run)["p_value"]
-    monkeypatch.setattr(schemes.Permutation, "_screens", False)
-    monkeypatch.setattr(schemes.Permutation, "selection_block", schemes.SCREENED_BLOCK)
+    monkeypatch.setattr(screening, "LEAST_RESAMPLES", np.inf)
+    monkeypatch.setattr(schemes.Permutation, "block_size", screening.BLOCK_SIZE)
     assert_allclose(shrinkcli.test(matrix, sheet, **run)["p_value"], sampled, rtol=1e-3)
-    monkeypatch.setattr(null, "ALL_SCORED", np.inf)
+    monkeypatch.setattr(selection, "ALL_SCORED", np.inf)
     whole = shrinkcli.test(matrix, sheet, **run)["p_value"]
     assert_allclose(sampled, whole, rtol=0.05)
     # Both are shares of the pool, whose size is estimated, so in the tail one factor parts them.

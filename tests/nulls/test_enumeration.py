@@ -16,9 +16,7 @@ import shrinkcli
 from shrinkcli.counting.thresholds import Thresholds
 from shrinkcli.estimators.shrinkage import shrink_table
 from shrinkcli.models import linear
-from shrinkcli.nulls import null
 from shrinkcli.nulls.multiplicity import benjamini_hochberg
-from shrinkcli.nulls.observed import Observed
 
 GENES = 40
 fixed_pool = partial(shrinkcli.test, pool_quantile=0.9)
@@ -165,31 +163,6 @@ def test_maxt_counts_the_labellings_whose_largest_statistic_reaches_the_genes(me
     ]
     reaching = np.array(largest) >= result["statistic"].to_numpy()[:, None] * (1 - 1e-9)
     assert_allclose(result["p_adjusted"], reaching.mean(axis=1))
-
-
-@pytest.mark.parametrize("labels", ["aaaaabbbb", "aaaaabbbbb"], ids=["5 v 4", "with mirrors"])
-def test_the_adaptive_pool_weights_each_gene_under_one_fit(monkeypatch, labels):
-    """With the rotation given no say, the weighted count is the p-value."""
-    monkeypatch.setattr(null, "HALF_TRUSTED", 0)
-    seen, plan = [], Observed.of
-    monkeypatch.setattr(Observed, "of", lambda *given: seen.append(plan(*given)) or seen[-1])
-    matrix, sheet = experiment({"g": list(labels)}, genes=300)
-    matrix.iloc[:100, 5:] += 3
-    result = shrinkcli.test(matrix, sheet, group="g", method="smyth")
-    prior = result.attrs["record"]["analyses"][0]["method"]["hyperparameters"]
-    rows, n, df = [], labels.count("b"), len(labels) - 2 + prior["prior_df"]
-    for tested in is_b(distinct_orders(labels)):
-        a, b = (matrix.to_numpy()[:, tested[:, 0] == side] for side in (0, 1))
-        error = a.var(axis=1) * 5 + b.var(axis=1) * n
-        shrunk = (error + prior["prior_df"] * prior["prior_variance"]) / df
-        rows.append((b.mean(axis=1) - a.mean(axis=1)) ** 2 / (1 / n + 1 / 5) / shrunk)
-    assert_allclose(rows[0], result["statistic"])
-    weight = seen[0].weight
-    assert weight[:100].mean() < weight[100:].mean() / 3
-    expected = np.array([((rows >= s * (1 - 1e-9)) @ weight).mean() for s in rows[0]])
-    counted = (result["p_source"] == "resampled").to_numpy()
-    assert counted.sum() > 200
-    assert_allclose(result["p_value"][counted], expected[counted] / weight.sum())
 
 
 def test_whole_subjects_move_together():

@@ -26,18 +26,18 @@ STAGES = {"formats", "inputs", "execution", *ARRAYS_ONLY}
 ALLOWED = {
     "formats": set(),
     "inputs": {"formats"},
-    "outputs": {"formats"},
+    "outputs": {"formats", "design", "preparation"},
     "estimators": set(),
     "plugin": {"estimators"},
     "design": set(),
     "models": {"design", "estimators"},
     "preparation": {"design", "models", "estimators", "nulls"},
     "counting": {"models", "resampling"},
-    "resampling": {"design", "models", "counting"},
+    "resampling": {"design", "models"},
     "nulls": {"estimators", "models", "resampling", "counting"},
     "gene_sets": {"estimators", "design", "models", *NULL},
     "execution": {"counting"},
-    "meta_analysis": {"formats", "inputs", "estimators", "nulls"},
+    "meta_analysis": {"formats", "inputs", "estimators", "design", "nulls"},
     "jobs": STAGES,
     "simulation": {*STAGES, "outputs", "jobs", "meta_analysis"},
     "api": {"formats", "outputs", "estimators", "execution", "jobs", "meta_analysis"},
@@ -99,4 +99,6 @@ def test_start_up_imports_only_what_it_needs(golub, job, unwanted):
     arguments = ["--help"] if job == "help" else ["test", *golub]
     loaded = modules_loaded("-m", "shrinkcli", *arguments)
     assert "click" in loaded
+    if job == "test":
+        loaded -= modules_loaded("-c", "import scipy.special")  # from 1.18 it loads scipy.linalg
     assert not loaded & unwanted

@@ -2,7 +2,8 @@
 
 They come from `test matrix.tsv --samples samples.tsv --group group --contrast b a --contrast c a
 --covariate dose --method smyth --permutations 200`, whole and as two shards. The shards of
-version 2 have `--permutations 600 --adjust maxt --min-effect 0.1` in place of the last two flags.
+versions 2 and 3 have `--permutations 600 --adjust maxt --min-effect 0.1` in place of the last two
+flags.
 """
 
 import json
@@ -33,13 +34,18 @@ def test_version_1_shards_merge_to_the_stored_result(shrink, tmp_path):
         assert merged[key] == stored[key]
 
 
-def test_version_2_shards_merge_to_the_stored_result(shrink, tmp_path):
+@pytest.mark.parametrize("version", ["v2", "v3"])
+def test_later_shards_merge_to_the_stored_result(shrink, tmp_path, version):
     side = "--record", tmp_path / "run.json", "--report", tmp_path / "run.html"
-    shrink("merge", *STORED.glob("shard-v2-*.shard"), *side, "-o", tmp_path / "run.tsv")
+    shrink("merge", *STORED.glob(f"shard-{version}-*.shard"), *side, "-o", tmp_path / "run.tsv")
     # Extrapolated p-values are computed on merging, so their last digit depends on the machine.
-    tables = (pd.read_table(path) for path in (tmp_path / "run.tsv", STORED / "merged-v2.tsv"))
+    tables = (
+        pd.read_table(path) for path in (tmp_path / "run.tsv", STORED / f"merged-{version}.tsv")
+    )
     pd.testing.assert_frame_equal(*tables, rtol=1e-12, atol=0)
-    merged, stored = (json.loads(p.read_text()) for p in (side[1], STORED / "merged-v2.json"))
+    merged, stored = (
+        json.loads(p.read_text()) for p in (side[1], STORED / f"merged-{version}.json")
+    )
     for key in ("options", "inputs", "analyses"):
         assert merged[key] == stored[key]
 
