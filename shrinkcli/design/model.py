@@ -12,6 +12,7 @@ from shrinkcli.design.question import Question
 from shrinkcli.tables import Bools, Floats, Ints
 
 RANK_TOLERANCE = 1e-7  # a column of unit length with less than this left adds nothing new
+LEAST_ERROR_DF = 2
 MOST_OF_ONE_SAMPLE = 0.499  # its share of the effect's variance; one against one gives a half
 
 
@@ -40,6 +41,19 @@ class Design(Struct, frozen=True, dict=True):
     def adjusted_for(self, columns: Floats) -> Design:
         """The same question, with more nuisance columns (samples × any number)."""
         return replace(self, nuisance=np.hstack([self.nuisance, columns]))
+
+    def with_fixed_subjects(self) -> Design:
+        """With a mean for each level of the random factors, so that residuals are errors alone.
+
+        Weights describe the errors, and are estimated from this design. An effect between
+        subjects is absorbed in it. If too few df would be left, the design is returned as it is.
+        """
+        if not self.random:
+            return self
+        members = np.hstack([indicators(codes) for codes in self.random.values()])
+        if self.samples.size - rank(self.basis(), members) < LEAST_ERROR_DF:
+            return self
+        return replace(self.adjusted_for(members), factors=self.factors | self.random, random={})
 
     def directions(self) -> tuple[Floats, Floats]:
         """Orthonormal bases of the nuisance, and of what the tested columns add to it."""
