@@ -36,10 +36,9 @@ class MatchedSets(Struct, frozen=True):
 
 def matched_sets(problem: Problem, sets: list[GeneSet], request: Genes, log: Log) -> MatchedSets:
     title, cells = None, list(problem.genes)
-    if request.sets_on is not None:
-        title, cells = find_names(
-            request.sets_on, "--sets-on", cells, problem.id_column, problem.carried
-        )
+    # After --collapse, the rows that kept their own IDs are those without a symbol.
+    if (column := request.sets_on or request.collapse) is not None:
+        title, cells = find_names(column, "--sets-on", cells, problem.id_column, problem.carried)
     names, summary = genes_named(cells), problem.summary
     assert summary.average is not None
     varies = summary.mean_square + np.nan_to_num(summary.variance) > 0
