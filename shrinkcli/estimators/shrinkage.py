@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from msgspec import Struct
+from msgspec.structs import replace
 
 from shrinkcli.errors import DataError
 from shrinkcli.estimators import registry
@@ -27,6 +28,8 @@ class GeneVariances(Struct, frozen=True, dict=True):
     variance: Floats
     df: Floats
     average: Floats | None = None  # asks for a trend; present for every usable gene
+    covariates: Floats | None = None  # genes × further terms of that trend
+    cautions: list[str] = []  # about the trend's inputs, for the user
 
     @cached_property
     def usable(self) -> Bools:
@@ -36,12 +39,29 @@ class GeneVariances(Struct, frozen=True, dict=True):
         variance, df = (where_true(values, self.usable) for values in (self.variance, self.df))
         return Variances.of(variance, Degrees.of(df))
 
-    def with_evident_trend(self, average: Floats | None, leak: Floats) -> GeneVariances:
-        rows = self.usable
-        evident = average is not None and trend.is_evident(
-            *(where_true(x, rows) for x in (self.variance, self.df, average, np.nan_to_num(leak)))
-        )
-        return GeneVariances(self.variance, self.df, average) if evident else self
+    def with_evident_trend(self, average: Floats | None, average_error: Floats) -> GeneVariances:
+        if average is None:
+            return self
+        columns = self.variance, self.df, average, np.nan_to_num(average_error)
+        evident = trend.is_evident(*(where_true(column, self.usable) for column in columns))
+        return replace(self, average=average) if evident else self
+
+    def with_covariates(self, columns: Floats) -> GeneVariances:
+        """With more terms in its trend."""
+        if self.covariates is not None:
+            columns = np.hstack([self.covariates, columns])
+        return replace(self, covariates=columns)
+
+    def with_curve_in(self, along: Floats) -> GeneVariances:
+        """With a second smooth curve in its trend. `along` is known for every usable gene."""
+        known = where_true(along, self.usable)
+        filled = np.where(np.isfinite(along), along, np.median(known))
+        return self.with_covariates(trend.Spline.through(known).basis(filled))
+
+    def trend_inputs(self, rows: Bools) -> tuple[Floats, Floats | None]:
+        assert self.average is not None
+        covariates = None if self.covariates is None else self.covariates[rows]
+        return where_true(self.average, rows), covariates
 
 
 class Shrinker(Struct, frozen=True, dict=True):
@@ -132,7 +152,7 @@ class Shrinkage(Struct, frozen=True):
         return fitted
 
     def warnings(self) -> list[str]:
-        return self.fit.warnings(self.parts[0].data)
+        return [*self.genes.cautions, *self.fit.warnings(self.parts[0].data)]
 
     def prior_curve(self, factor: float) -> PriorCurve | None:
         curve = self.fit.prior_curve()
@@ -156,14 +176,15 @@ def shrink(
     raw = source.usable_ones()
     curve = make_basis = None
     if source.average is not None:
-        curve = trend.Curve.fit(raw, along := where_true(source.average, source.usable))
-        make_basis = partial(curve.spline.basis, along)
+        inputs = source.trend_inputs(source.usable)
+        curve = trend.Curve.fit(raw, *inputs)
+        make_basis = partial(curve.predictors.basis, *inputs)
 
     def part(of: GeneVariances, rows: Bools, data: Variances) -> _Part:
         if curve is None or of.average is None:
             return _Part(rows, data, 1.0)
-        log_curve = curve.log_at(where_true(of.average, rows))
-        data, level = trend.divide_out(data, log_curve, curve.spline.parameters)
+        log_curve = curve.log_at(*of.trend_inputs(rows))
+        data, level = trend.divide_out(data, log_curve, curve.parameters)
         return _Part(rows, data, level[0])
 
     usable, parts = genes.usable, [part(source, source.usable, raw)]
@@ -177,6 +198,7 @@ def shrink(
     relative = fit.shrink(parts[0].data)[0]
     variance[usable] = relative * parts[0].curve
 
+    # Genes with no variance of their own enter as typical ones with next to no df.
     rest = ~usable if genes.average is None else ~usable & ~np.isnan(genes.average)
     if isinstance(fit, Unshrunk):
         variance = genes.variance

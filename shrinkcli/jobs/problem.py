@@ -13,7 +13,7 @@ from shrinkcli.models.summary import Summary
 from shrinkcli.resampling.schemes import SchemeMaker
 from shrinkcli.settings import DesignRequest, Preparation, Reading, pick
 from shrinkcli.settings.genes import Genes
-from shrinkcli.tables import Bools, Columns, Ints, PreparedMatrix
+from shrinkcli.tables import Bools, Columns, Floats, Ints, PreparedMatrix
 
 if TYPE_CHECKING:
     from shrinkcli.formats.source import Source
@@ -60,13 +60,12 @@ class Inputs(Struct, frozen=True):
         return side_files or file_per_sample or self.design != DesignRequest()
 
     def options(self) -> dict[str, Any]:
-        """For the record, where one group is a name and not a list."""
-        group = self.design.group
-        settings = asdict(self.reading) | asdict(self.design) | asdict(self.preparation)
+        """For the record."""
+        settings = asdict(self.reading) | self.design.recorded() | asdict(self.preparation)
         settings |= asdict(self.genes)
         # In the record, "files" holds the paths of the inputs.
         settings["files_column"] = settings.pop("files", None)
-        return settings | {"group": group if len(group) > 1 else next(iter(group), None)}
+        return settings
 
 
 class HiddenFactor(Struct, frozen=True):
@@ -90,7 +89,16 @@ class Treatment(Struct, frozen=True):
     sample_warnings: list[str]
     sample_weights_from: str | None = None  # "auto", "reml" or "column"
     filled_values: int = 0
-    hidden_factors: list[dict[str, Any]] = []  # the fields of each `HiddenFactor`
+    hidden_factors: list[HiddenFactor] = []
+
+
+class FilledGaps(Struct, frozen=True):
+    """What the shrinking stage needs to know of each gene's filled values."""
+
+    share: Floats
+    # Whether the true effect may lie any distance beyond that end of its interval.
+    may_be_lower: Bools
+    may_be_higher: Bools
 
 
 class Problem(Struct, frozen=True):
@@ -112,6 +120,7 @@ class Problem(Struct, frozen=True):
     # Samples whose outlying values would pass for a change, whatever the resampling.
     calls_withheld_for: list[str] = []
     remarks: dict[str, Bools] = {}  # genes that were fitted, by a note on how to read their row
+    gaps: FilledGaps | None = None
 
     @property
     def prefix(self) -> str:

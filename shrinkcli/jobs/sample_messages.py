@@ -1,50 +1,178 @@
-"""What the user is told about the samples."""
+"""What the user is told about the samples, each thing once in a run."""
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Iterator, Sequence
+from operator import attrgetter
+from typing import Literal
+
+import numpy as np
+from msgspec import Struct
+
+from shrinkcli.design.model import Design, indicators
 from shrinkcli.jobs.problem import Inputs, Treatment
-from shrinkcli.log import Log, counted, listing, pasted
-from shrinkcli.preparation.sample_check import Findings
-from shrinkcli.settings import Preparation
+from shrinkcli.log import Log, listing, pasted
+from shrinkcli.preparation.copies import Copy
+from shrinkcli.preparation.sample_check import Findings, StrongFactor, UnequalNoise
+from shrinkcli.preparation.sheet_columns import Association, associations
 from shrinkcli.tables import Experiment
 
 MOST_NAMED = 8
-FEW_SAMPLES = 12
+# A column of the sheet accounts for a factor if it explains this share of it, at this p-value.
+LEAST_SHARE_EXPLAINED, MOST_P_VALUE = 0.5, 0.005
+LEAST_DF_TO_SUGGEST_FACTORS = 12
 
 
-def warnings(findings: Findings, experiment: Experiment, inputs: Inputs) -> list[str]:
-    names, settings, request = experiment.samples, inputs.preparation, inputs.design
-    texts = []
+class Message(Struct, frozen=True):
+    topic: str
+    text: str
+    level: Literal["info", "warning", "grave"] = "warning"
+    about: Sequence[str] = ()  # the samples or groups that it names
+
+
+class Teller(Struct):
+    """Contrasts with models of their own find the same things, with slightly different numbers.
+
+    A topic is raised again only if there is a new sample or group to name.
+    """
+
+    log: Log
+    told: dict[str, set[str]] = {}
+
+    def say(self, messages: Iterable[Message]) -> None:
+        for message in messages:
+            named = self.told.get(message.topic)
+            if named is not None and named.issuperset(message.about):
+                continue
+            self.told.setdefault(message.topic, set()).update(message.about)
+            if message.level == "info":
+                self.log.info(message.text)
+            else:
+                self.log.warn(message.text, grave=message.level == "grave")
+
+
+def of_findings(
+    findings: Findings, experiment: Experiment, design: Design, treatment: Treatment, inputs: Inputs
+) -> list[Message]:
+    """Findings whose remedy is already in use are passed over."""
+    settings, messages = inputs.preparation, []
+    if findings.copies:
+        messages.append(_of_copies(findings.copies, experiment))
     if findings.offsets and settings.normalization == "none":
-        offsets = _named({names[at]: offset for at, offset in findings.offsets.items()}, "+.2g")
-        texts.append(
-            f"The overall level differs between samples, which can pass for an effect: {offsets}, "
-            "beside the typical sample. Unless most genes truly move together, add --normalize "
-            + ("tmm." if settings.counts else "median, or --counts if these are counts.")
-        )
-    if findings.noisy and not (settings.sample_weights or inputs.reading.unequal_variances):
-        ratios = _named({names[at]: ratio for at, ratio in findings.noisy.items()}, ".1f")
-        remedy = "" if request.random else "Add --sample-weights auto. "
-        texts.append(
-            f"Much noisier than the other samples, by these factors in variance: {ratios}. "
-            f"{remedy}{_dropping(experiment, next(iter(findings.noisy)))}"
-        )
+        messages.append(_of_offsets(findings.offsets, experiment.samples, settings.counts))
+    if treatment.sample_weights_from not in ("auto", "reml") and not design.unequal_variances:
+        if findings.noisy:
+            messages.append(_of_noisy_samples(findings.noisy, experiment))
+        if findings.unequal_noise:
+            messages.append(_of_unequal_noise(findings.unequal_noise, inputs))
     if findings.misplaced:
-        texts.append(
-            f"{listing(names[at] for at in findings.misplaced)}: more like the other group than "
-            f"its own. Check the labels. {_dropping(experiment, findings.misplaced[0])}"
+        names = [experiment.samples[at] for at in findings.misplaced]
+        text = (
+            f"{listing(names)}: more like the other group than its own. Check the labels. "
+            + leaving_out(experiment, findings.misplaced[:1])
         )
-    if findings.block_dwarfs_mean and request.one_sample and request.block:
-        column = request.block[0]
-        cells = next(
-            v for name, v in experiment.sheet.items() if name.casefold() == column.casefold()
-        )
-        texts.append(
-            f"The effect of {column!r} dwarfs the mean that is tested. If it marks dye swaps and "
-            "the ratios are red over green, that mean is only the dye bias: name the swapped "
-            f"samples in place of --block, as in {pasted('--dye-swap', column, _swapped(cells))}"
-        )
-    return texts
+        messages.append(Message("misplaced", text, about=names))
+    can_adjust = not (design.random or design.unequal_variances)
+    if findings.strong_factor and settings.hidden_factors is None and can_adjust:
+        messages += _of_strong_factor(findings.strong_factor, experiment, design)
+    if findings.block_dwarfs_mean and inputs.design.one_sample and inputs.design.block:
+        messages.append(_of_dye_swap(inputs.design.block[0], experiment))
+    return messages
+
+
+def _of_copies(copies: list[Copy], experiment: Experiment) -> Message:
+    names = experiment.samples
+    pairs = [
+        f"{names[copy.sample]!r} {'repeats' if copy.exact else 'nearly repeats'} "
+        f"{names[copy.original]!r}"
+        for copy in copies
+    ]
+    text = (
+        f"{_first_few(pairs, MOST_NAMED)}, apart from any shift or change of scale. A copy or a "
+        "technical repeat is no replicate: it makes the variances too small, and gives false "
+        f"calls. {leaving_out(experiment, [copy.sample for copy in copies[:MOST_NAMED]])}"
+    )
+    return Message("copies", text, "grave", [names[copy.sample] for copy in copies])
+
+
+def _of_offsets(offsets: dict[int, float], names: list[str], counts: bool) -> Message:
+    named = {names[at]: offset for at, offset in offsets.items()}
+    remedy = "tmm" if counts else "median, or --counts if these are counts"
+    text = (
+        "The overall level differs between samples, which can pass for an effect: "
+        f"{with_numbers(named, '+.2g')}, beside the typical sample. Unless most genes truly move "
+        f"together, add --normalize {remedy}."
+    )
+    return Message("offsets", text)
+
+
+def _of_noisy_samples(noisy: dict[int, float], experiment: Experiment) -> Message:
+    named = {experiment.samples[at]: ratio for at, ratio in noisy.items()}
+    text = (
+        "Much noisier than the other samples, by these factors in variance: "
+        f"{with_numbers(named, '.1f')}. Add --sample-weights auto. "
+        + leaving_out(experiment, list(noisy)[:1])
+    )
+    return Message("noisy", text, about=list(named))
+
+
+def _of_unequal_noise(found: list[UnequalNoise], inputs: Inputs) -> Message:
+    """One message for all the contrasts of a model, about the one that suffers most."""
+    worst = max(found, key=lambda one: one.distortion)
+    if worst.distortion < 1:
+        worst = min(found, key=lambda one: one.distortion)
+    consequence = "too small, with false calls" if worst.distortion > 1 else "too large"
+    remedy = "Add --unequal-variances, or --sample-weights auto."
+    if inputs.design.adjusting or inputs.design.formula:
+        remedy = "Add --sample-weights auto; --unequal-variances is for plain groups only."
+    others = f", as in {len(found) - 1} more of the contrasts" if len(found) > 1 else ""
+    text = (
+        f"The groups are not equally noisy{others}: {worst.target!r} has {worst.of_target:.2g} and "
+        f"{worst.reference!r} {worst.of_reference:.2g} times the pooled variance. That makes the "
+        f"p-values of their comparison {consequence}. {remedy}"
+    )
+    level: Literal["grave", "warning"] = "grave" if worst.distortion > 1 else "warning"
+    return Message("unequal noise", text, level, [worst.target, worst.reference])
+
+
+def _of_strong_factor(
+    factor: StrongFactor, experiment: Experiment, design: Design
+) -> Iterator[Message]:
+    """Nothing is said where the sheet does not name it and the samples are too few to find it."""
+    opening = f"One factor that is not in the design makes up {factor.share:.0%} of the noise"
+    df = design.samples.size - design.basis().shape[1]
+    found = min(
+        associations(factor.scores, experiment.sheet), key=attrgetter("p_value"), default=None
+    )
+    if found and found.share >= LEAST_SHARE_EXPLAINED and found.p_value <= MOST_P_VALUE:
+        flags = pasted(_flag_for(found, experiment, design), found.column)
+        other = ", or --hidden-factors auto" if df >= LEAST_DF_TO_SUGGEST_FACTORS else ""
+        text = f"{opening}, and it follows the column {found.column!r}. Add {flags}{other}."
+        yield Message("strong factor", text)
+    elif df >= LEAST_DF_TO_SUGGEST_FACTORS:
+        text = f"{opening}. If it may be a batch, add --hidden-factors auto."
+        yield Message("strong factor", text, "warning" if factor.dominant else "info")
+
+
+def _flag_for(found: Association, experiment: Experiment, design: Design) -> str:
+    """Levels that each lie within one group cannot be blocks."""
+    if found.as_number:
+        return "--covariate"
+    codes = np.unique([str(cell) for cell in experiment.sheet[found.column]], return_inverse=True)[
+        1
+    ]
+    blocked = design.adjusted_for(indicators(codes))
+    return "--block" if blocked.directions()[1].shape[1] == design.df_effect else "--random"
+
+
+def _of_dye_swap(column: str, experiment: Experiment) -> Message:
+    cells = next(v for name, v in experiment.sheet.items() if name.casefold() == column.casefold())
+    text = (
+        f"The effect of {column!r} dwarfs the mean that is tested. If it marks dye swaps and "
+        "the ratios are red over green, that mean is only the dye bias: name the swapped "
+        f"samples in place of --block, as in {pasted('--dye-swap', column, _swapped(cells))}"
+    )
+    return Message("dye swap", text)
 
 
 def _swapped(cells: list[str | None]) -> str:
@@ -53,37 +181,31 @@ def _swapped(cells: list[str | None]) -> str:
     return next((level for level in levels if level.startswith("-")), levels[-1])
 
 
-def _dropping(experiment: Experiment, sample: int) -> str:
-    """The flags that leave a sample out, by a column that singles it out."""
-    for column, cells in experiment.sheet.items():
-        if (cell := cells[sample]) and len(set(cells)) == len(cells):
-            return f"To leave one out: {pasted('--drop', column, cell)}"
-    return "To leave one out, remove it from the sheet."
+def leaving_out(experiment: Experiment, samples: Sequence[int]) -> str:
+    """A sentence with the flags that leave these samples out."""
+    them = "one" if len(samples) == 1 else "them"
+    singling_out = {
+        column: cells
+        for column, cells in experiment.sheet.items()
+        if len(set(cells)) == len(cells) and all(cells[at] for at in samples)
+    }
+    if not singling_out:
+        return f"To leave {them} out, remove {them} from the sheet."
+    # The column of names is the one that a reader knows; row numbers would do as well.
+    name = experiment.samples[samples[0]]
+    column = max(singling_out, key=lambda c: _likeness(str(singling_out[c][samples[0]]), name))
+    flags = (pasted("--drop", column, str(singling_out[column][at])) for at in samples)
+    return f"To leave {them} out: {' '.join(flags)}"
 
 
-def _named(values: dict[str, float], style: str, most: int = MOST_NAMED) -> str:
-    shown = [f"{name!r} {value:{style}}" for name, value in list(values.items())[:most]]
-    return ", ".join(shown) + f" and {len(values) - most} more" * (len(values) > most)
+def _likeness(cell: str, name: str) -> int:
+    return len(cell) if cell in name else 0
 
 
-def tell(treatment: Treatment, settings: Preparation, kept: int, log: Log) -> None:
-    if settings.counts:
-        log.info(
-            f"Counts: testing {counted(kept, 'gene')}, as log-CPM weighted by their precision; "
-            f"{treatment.filtered_genes:,} have too few reads."
-        )
-    if treatment.normalize != "none":
-        factors = list((treatment.scale_factors or {}).values())
-        spread = f", with factors from {min(factors):.3g} to {max(factors):.3g}" if factors else ""
-        log.info(f"Normalised by {treatment.normalize.replace('tmm', 'TMM')}{spread}.")
-    if treatment.sample_weights:
-        lowest_first = dict(sorted(treatment.sample_weights.items(), key=lambda item: item[1]))
-        log.info(f"Sample weights, lowest first: {_named(lowest_first, '.2f', 60)}.")
-    if settings.sample_weights == "auto" and len(treatment.sample_weights or ()) < FEW_SAMPLES:
-        log.warn(
-            "With so few samples, estimated weights make p-values too small wherever genes move "
-            "together, in limma too. Use them for a sample that is plainly bad, and confirm the "
-            "calls with it dropped."
-        )
-    for text in treatment.sample_warnings:
-        log.warn(text)
+def with_numbers(values: dict[str, float], style: str, most: int = MOST_NAMED) -> str:
+    return _first_few([f"{name!r} {value:{style}}" for name, value in values.items()], most)
+
+
+def _first_few(texts: list[str], most: int) -> str:
+    more = f" and {len(texts) - most} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + more

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from msgspec import Struct
+from msgspec.structs import replace
 
 from shrinkcli.design.sheet import as_number
 from shrinkcli.errors import DataError
@@ -15,9 +16,9 @@ from shrinkcli.estimators.method import Choice
 from shrinkcli.estimators.shrinkage import GeneVariances, Shrinkage, shrink
 from shrinkcli.estimators.variance.auto import Purpose
 from shrinkcli.jobs.problem import Problem
-from shrinkcli.log import Log, listing, suggestion
+from shrinkcli.log import Log, counted, listing, suggestion
 from shrinkcli.settings import Analysis
-from shrinkcli.tables import Floats
+from shrinkcli.tables import Bools, Floats
 
 
 class Estimates(Struct, frozen=True):
@@ -45,15 +46,31 @@ class Methods(Struct, frozen=True):
         summary = problem.summary
         genes = self.gene_variances(problem)
         # A reference's averages may be on another scale, so with one a trend has to be asked for.
-        undecided = self.settings.trend is None and genes.average is None and reference is None
-        if undecided and self.variance.method.name == "auto":
-            genes = genes.with_evident_trend(summary.average, summary.leak())
+        if self.settings.trend is not False and reference is None:
+            genes = self._with_default_trend(genes, problem)
         if summary.textbook and self.variance.method.name == "sample" and purpose != "permutation":
             genes = GeneVariances(*summary.textbook, genes.average)  # Welch's test, or nlme's
         try:
             return shrink(self.variance, genes, purpose, reference)
         except DataError as error:
             raise DataError(f"{problem.label or problem.description}: {error}") from error
+
+    def _with_default_trend(self, genes: GeneVariances, problem: Problem) -> GeneVariances:
+        """With what the trend follows unasked, beside any column of `--trend-on`."""
+        summary = problem.summary
+        if self.variance.method.name == "auto":
+            plain = GeneVariances(genes.variance, genes.df)
+            average = plain.with_evident_trend(summary.average, summary.average_error()).average
+            if genes.average is None:
+                genes = replace(genes, average=average)
+            elif average is not None and self.settings.trend_on is not None:
+                genes = genes.with_curve_in(average)
+        if problem.gaps is not None and (share := problem.gaps.share).any():
+            # Filled values add to a gene's variance, by an amount that depends on their share.
+            if genes.average is None:
+                genes = replace(genes, average=summary.average)
+            genes = genes.with_covariates(np.column_stack([share > 0, share, share**2]))
+        return genes
 
     def shrink_means(
         self,
@@ -66,6 +83,10 @@ class Methods(Struct, frozen=True):
         if mean is None:
             return Estimates(shrunk, None)
         means = shrink_means(self.mean, mean, factor, shrunk, level, reference, threads)
+        if problem.gaps is not None:
+            lower = np.where(problem.gaps.may_be_lower, -np.inf, means.lower)
+            upper = np.where(problem.gaps.may_be_higher, np.inf, means.upper)
+            means = replace(means, lower=lower, upper=upper)
         return Estimates(shrunk, means)
 
     def gene_variances(self, problem: Problem, rescale: float = 1.0) -> GeneVariances:
@@ -73,26 +94,22 @@ class Methods(Struct, frozen=True):
         summary, column = problem.summary, self.settings.trend_on
         variance = summary.variance if rescale == 1 else summary.variance * rescale
         genes = GeneVariances(variance, summary.df)
-        if column is None and not self.settings.trend:
+        if column is not None:
+            return _following_column(genes, problem, column)
+        if not self.settings.trend:
             return genes
-        need = (
-            f"--trend-on needs each gene's {column!r}"
-            if column
-            else "--trend needs each gene's average expression"
-        )
-        along = summary.average if column is None else _carried_numbers(problem, column)
-        if along is None:
+        need, average = "--trend needs each gene's average expression", summary.average
+        if average is None:
             raise DataError(
                 f"{need}, and the {problem.description} has no column 'average'. Name one with "
                 "--column average=NAME."
             )
-        if (lacking := np.flatnonzero(genes.usable & ~np.isfinite(along))).size:
+        if (lacking := genes.usable & ~np.isfinite(average)).any():
             raise DataError(
-                f"{need}, and the input has no number for "
-                f"{listing(problem.genes[row] for row in lacking.tolist())}. Give it, or drop "
-                f"{need.split()[0]}."
+                f"{need}, and the input has no number for {_named(problem, lacking)}. Give it, or "
+                "drop --trend."
             )
-        return GeneVariances(genes.variance, genes.df, np.where(np.isinf(along), np.nan, along))
+        return replace(genes, average=np.where(np.isinf(average), np.nan, average))
 
     def reference_for(
         self, problem: Problem, references: Sequence[Problem], log: Log
@@ -121,7 +138,33 @@ class Methods(Struct, frozen=True):
         return self.gene_variances(matching[0], rescale)
 
 
+def _following_column(genes: GeneVariances, problem: Problem, column: str) -> GeneVariances:
+    """Genes that the column lacks, as an earlier study lacks some, get a level of their own."""
+    along = _carried_numbers(problem, column)
+    known = np.isfinite(along)
+    lacking = genes.usable & ~known
+    if not lacking.any():
+        return replace(genes, average=np.where(known, along, np.nan))
+    if lacking.sum() > genes.usable.sum() / 2:
+        raise DataError(
+            f"--trend-on needs each gene's {column!r}, and the input has no number for most: "
+            f"{_named(problem, lacking)}. Give it, or drop --trend-on."
+        )
+    caution = (
+        f"--trend-on: {column!r} has no number for {counted(int(lacking.sum()), 'gene')} "
+        f"({_named(problem, lacking)}). Their variances are shrunk toward a level of their own."
+    )
+    along = np.where(known, along, np.median(along[known]))
+    return replace(genes, average=along, covariates=1.0 - known[:, None], cautions=[caution])
+
+
+def _named(problem: Problem, genes: Bools) -> str:
+    return listing(problem.genes[row] for row in np.flatnonzero(genes).tolist())
+
+
 def _carried_numbers(problem: Problem, column: str) -> Floats:
+    if column not in problem.carried and f"input_{column}" in problem.carried:
+        column = f"input_{column}"  # an annotation with the name of one of the result's columns
     alike = [name for name in problem.carried if name.casefold() == column.casefold()]
     if column not in alike and len(alike) != 1:
         others = f"Its other columns: {listing(problem.carried, 40)}." if problem.carried else ""

@@ -7,6 +7,7 @@ the weights those of Law et al. (2014). A missing count is left out of each.
 from __future__ import annotations
 
 import numpy as np
+from scipy import special
 
 from shrinkcli.design.model import Design
 from shrinkcli.models.linear import compact_type
@@ -16,10 +17,15 @@ from shrinkcli.preparation.smoothing import lowess
 from shrinkcli.tables import Bools, Floats, Matrix, chunks
 
 LEAST_COUNT, LEAST_TOTAL = 10, 15  # in a library of median size, and over all samples
-LARGE_GROUP, SHARE_OF_LARGE = 10, 0.7  # past that many samples, only this share must express a gene
+# Of a group's samples beyond the first LARGE_GROUP, only a share must express a gene.
+LARGE_GROUP, SHARE_OF_LARGE = 10, 0.7
 RATIO_TRIM, ABUNDANCE_TRIM = 0.3, 0.05
 TREND_SPAN = 0.5
 MOST_TREND_GENES = 100_000
+CHECKED_CELLS = 400_000  # the checks below look at evenly spaced genes, with this many values
+MILLION_TOLERANCE = 0.005
+LOW_COUNTS, LEAST_LOW_GENES = (1.0, 10.0), 100
+SURE_COUNT = 5.0  # where this many reads are expected, chance gives none once in 150 times
 
 
 def depths(counts: Matrix) -> Floats:
@@ -28,7 +34,11 @@ def depths(counts: Matrix) -> Floats:
 
 
 def expressed(counts: Matrix, design: Design) -> Bools:
-    """Genes with enough counts in as many samples as the smallest group has."""
+    """Genes with enough counts in enough samples, as edgeR's `filterByExpr` given the design.
+
+    Enough samples is one over the largest leverage. For plain groups that is the size of the
+    smallest; blocks and covariates lower it.
+    """
     samples = 1 / (design.basis() ** 2).sum(axis=1).max()
     if samples > LARGE_GROUP:
         samples = LARGE_GROUP + (samples - LARGE_GROUP) * SHARE_OF_LARGE
@@ -43,10 +53,7 @@ def expressed(counts: Matrix, design: Design) -> Bools:
 
 def tmm_factors(counts: Matrix, depth: Floats) -> Floats:
     """Multipliers of the depths, with a geometric mean of 1."""
-    quartile = (
-        np.array([np.quantile(column[~np.isnan(column)], 0.75) for column in counts.T]) / depth
-    )
-    typical = np.abs(quartile - quartile.mean()).argmin() if np.median(quartile) else depth.argmax()
+    typical = _reference_sample(counts, depth)
     reference = counts[:, typical].astype(np.float64)
     logs = np.zeros(depth.size)
     for sample, column in enumerate(counts.T):
@@ -61,6 +68,14 @@ def tmm_factors(counts: Matrix, depth: Floats) -> Floats:
         if kept.any() and variance.all():
             logs[sample] = np.average(ratio[kept], weights=1 / variance)
     return np.asarray(2 ** (logs - logs.mean()))
+
+
+def _reference_sample(counts: Matrix, depth: Floats) -> int:
+    """The one whose upper quartile is most typical, or in sparse data the best covered."""
+    quartile = np.array([np.nanquantile(column, 0.75) for column in counts.T]) / depth
+    if np.median(quartile) > 0:
+        return int(np.abs(quartile - quartile.mean()).argmin())
+    return int(np.argmax([np.nansum(np.sqrt(column, dtype=np.float64)) for column in counts.T]))
 
 
 def _central(values: Floats, trim: float) -> Bools:
@@ -95,3 +110,34 @@ def precision_weights(
     for rows in chunks(*log_cpm.shape):
         weight[rows] = 1 / np.square(np.square(np.interp(weight[rows] + to_count, points, curve)))
     return weight
+
+
+def sums_to_a_million(counts: Matrix) -> bool:
+    """Whether every sample does, as CPM and TPM do."""
+    return bool((np.abs(depths(counts) / 1e6 - 1) < MILLION_TOLERANCE).all())
+
+
+def variance_over_mean(counts: Matrix) -> float | None:
+    """In the typical gene with a few reads, or None if such genes are rare.
+
+    Counting alone makes this 1, and differences between samples only add to it. Values that were
+    divided by a depth or a length, as FPKM are, have less.
+    """
+    some = counts[:: -(-counts.size // CHECKED_CELLS)].astype(np.float64)
+    mean = some.mean(axis=1)
+    low = (mean >= LOW_COUNTS[0]) & (mean <= LOW_COUNTS[1])
+    if low.sum() < LEAST_LOW_GENES or counts.shape[1] < 2:
+        return None
+    df = counts.shape[1] - 1
+    median_of_noise = special.chdtri(df, 0.5) / df
+    return float(np.median(some[low].var(axis=1, ddof=1) / mean[low]) / median_of_noise)
+
+
+def dropout_share(counts: Matrix, depth: Floats, design: Design) -> float:
+    """The share of counts that are 0 though the sample's replicates have reads.
+
+    A gene that is off in a whole group does not count, nor a zero that low expression explains.
+    """
+    some = counts[:: -(-counts.size // CHECKED_CELLS)].astype(np.float64)
+    expected = fitted_values(some / depth, design, None)[0] * depth
+    return float(np.mean((some == 0) & (expected >= SURE_COUNT)))

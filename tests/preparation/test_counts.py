@@ -16,7 +16,7 @@ UPS = {"group": "amol", "keep": [("amol", "2500"), ("amol", "25000")]}
         ("airway.voom", {"group": "dex", "block": "cell", "counts": True}, 1e-6),
         ("pasilla.voom", {"group": "condition", "block": "type", "counts": True}, 1e-6),
         ("golub.quantile", {"group": "class", "normalize": "quantile"}, 1e-6),
-        ("golub.weighted", {"group": "class", "sample_weights": "auto"}, 0.02),
+        ("golub.weighted", {"group": "class", "sample_weights": "reml"}, 0.02),
         ("ups.current", UPS | {"method": "smyth:legacy=false"}, 0.02),
     ],
 )
@@ -36,7 +36,7 @@ def test_equals_stored_limma_results(reference_data, reference, options, toleran
         ({}, "voom(y, design)", 1e-6),
         # At its default tolerance limma stops about 2% short of the optimum.
         (
-            {"sample_weights": "auto"},
+            {"sample_weights": "reml"},
             "voomWithQualityWeights(y, design, method='reml', tol=1e-12)",
             1e-3,
         ),
@@ -93,17 +93,18 @@ def test_a_summary_of_counts_gives_the_same_test(counts):
     [
         (lambda m: m - 1, {}, "gene 'g.*' has -1 in sample 'S.', and a count is never negative"),
         (lambda m: np.log2(m + 1), {}, "looks logged"),
-        (lambda m: m * np.r_[0, np.ones(7)], {}, "--drop a failed sample"),
+        (
+            lambda m: m * np.r_[0, np.ones(7)],
+            {},
+            "no counts for 'S0'. To leave one out: --drop sample S0",
+        ),
         (lambda m: m, {"log2": True}, "Drop --log2"),
-        (lambda m: m, {"random": "mouse"}, "--random cannot go with --counts"),
     ],
 )
 def test_what_is_refused(counts, change, options, message):
     matrix, sheet, _ = counts(genes=300)
     with pytest.raises((shrinkcli.DataError, shrinkcli.UsageError), match=message):
-        shrinkcli.test(
-            change(matrix), sheet.assign(mouse=list("11223344")), group="g", counts=True, **options
-        )
+        shrinkcli.test(change(matrix), sheet, group="g", counts=True, **options)
 
 
 def test_points_that_may_mark_thousands_get_a_warning(counts):

@@ -31,9 +31,7 @@ class Spline(Struct, frozen=True):
         knots = np.unique(np.quantile(position, np.linspace(0, 1, count)))
         parts = (_raw_basis(position[rows], knots) for rows in chunks(position.size, knots.size))
         triangle = np.vstack([np.linalg.qr(part, mode="r") for part in parts])
-        _, singular, rotation = np.linalg.svd(triangle)
-        kept = singular > 1e-10 * singular[0]
-        return cls(origin, span, knots, rotation[kept].T / singular[kept])
+        return cls(origin, span, knots, _whitening(triangle))
 
     def basis(self, average: Floats) -> Floats:
         """Genes × parameters."""
@@ -46,6 +44,13 @@ class Spline(Struct, frozen=True):
     @property
     def parameters(self) -> int:
         return int(self.whitening.shape[1])
+
+
+def _whitening(columns: Floats) -> Floats:
+    """The map that makes some columns orthonormal, from them or from the R of their QR."""
+    _, singular, rotation = np.linalg.svd(columns, full_matrices=False)
+    kept = singular > 1e-10 * singular[0]
+    return np.asarray(rotation[kept].T / singular[kept])
 
 
 def _raw_basis(position: Floats, knots: Floats) -> Floats:
@@ -71,34 +76,62 @@ def divide_out(data: Variances, log_curve: Floats, parameters: int) -> tuple[Var
     return Variances(data.values / curve, data.log - log_curve, data.df, parameters), curve
 
 
-class Curve(Struct, frozen=True):
+class Predictors(Struct, frozen=True):
+    """What log variance is regressed on: a spline, and any covariates that add to it linearly."""
+
     spline: Spline
+    whitening: Floats | None  # makes the spline and the covariates orthonormal together
+
+    @classmethod
+    def of(cls, average: Floats, covariates: Floats | None) -> Predictors:
+        spline = Spline.through(average)
+        if covariates is None:
+            return cls(spline, None)
+        together = np.hstack([spline.basis(average), covariates])
+        return cls(spline, _whitening(together))
+
+    def basis(self, average: Floats, covariates: Floats | None) -> Floats:
+        """Genes × parameters."""
+        smooth = self.spline.basis(average)
+        if self.whitening is None or covariates is None:
+            return smooth
+        return np.asarray(np.hstack([smooth, covariates]) @ self.whitening)
+
+
+class Curve(Struct, frozen=True):
+    predictors: Predictors
     coefficients: Floats
     fitted: Floats  # its log at the fitted genes, as a row
 
     @classmethod
-    def fit(cls, data: Variances, average: Floats) -> Curve:
-        spline = Spline.through(average)
-        basis = spline.basis(average)
+    def fit(cls, data: Variances, average: Floats, covariates: Floats | None = None) -> Curve:
+        predictors = Predictors.of(average, covariates)
+        basis = predictors.basis(average, covariates)
         found = coefficients(data, basis)
-        return cls(spline, found, found @ basis.T)
+        return cls(predictors, found, found @ basis.T)
 
-    def log_at(self, average: Floats) -> Floats:
+    @property
+    def parameters(self) -> int:
+        return int(self.coefficients.shape[1])
+
+    def log_at(self, average: Floats, covariates: Floats | None = None) -> Floats:
         """Far from the fitted genes a spline can go anywhere, so it is held near their range."""
-        free = self.coefficients @ self.spline.basis(average).T
+        free = self.coefficients @ self.predictors.basis(average, covariates).T
         return np.asarray(np.clip(free, self.fitted.min() - 1, self.fitted.max() + 1))
 
 
-def is_evident(variance: Floats, df: Floats, average: Floats, leak: Floats) -> bool:
+def is_evident(variance: Floats, df: Floats, average: Floats, average_error: Floats) -> bool:
     """Whether the variances follow the average, and the average is a gene's baseline.
 
-    An average also holds part of the gene's effect and noise, with a square of about `leak`. Where
-    genes differ by little else, the curve would rise just where the changed genes are.
+    An average also holds part of the gene's effect and noise, whose square is about
+    `average_error`. Where genes differ by little else, the curve would rise just where the changed
+    genes are.
     """
     if average.size < LEAST_GENES or np.isnan(average).any():
         return False
     low, high = np.quantile(average, [0.1, 0.9])
-    if ((high - low) / 2.56) ** 2 <= LEAST_SPREAD * leak.mean():
+    spread = ((high - low) / 2.56) ** 2  # a variance, if the averages are normal
+    if spread <= LEAST_SPREAD * average_error.mean():
         return False
     data = Variances.of(variance, Degrees.of(df))
     fitted = Curve.fit(data, average).fitted[0]
