@@ -133,7 +133,9 @@ def _with_weights_without_labels(prepared: Prepared, design: Design) -> Prepared
 def _count_weights(prepared: Prepared, design: Design, by_sample: Floats | None) -> Matrix | None:
     if prepared.depth is None:
         return None
-    return counts.precision_weights(prepared.values, prepared.depth, design, by_sample)
+    # The weights scale the errors alone, so their trend comes from within any subjects.
+    within = design.with_fixed_subjects()
+    return counts.precision_weights(prepared.values, prepared.depth, within, by_sample)
 
 
 def _product(weight: Matrix | None, by_sample: Floats | None, prepared: Prepared) -> Matrix | None:
