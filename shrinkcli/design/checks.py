@@ -15,6 +15,8 @@ from shrinkcli.tables import Floats, Ints
 
 
 def check_estimable(terms: Terms, fixed: Floats, sheet: Sheet) -> None:
+    """Refuse an effect that the `fixed` nuisance explains, or a model with no df for error."""
+
     def confounded(parts: Sequence[Floats]) -> bool:
         others = np.hstack([fixed[:, :0], *parts])
         return rank(others, terms.tested) - rank(others) < int(terms.tested.shape[1])
@@ -47,6 +49,7 @@ def check_estimable(terms: Terms, fixed: Floats, sheet: Sheet) -> None:
 def random_factors(
     terms: Terms, fixed: Floats, sheet: Sheet, columns: Sequence[str]
 ) -> dict[str, Ints]:
+    """The codes of the random factors, each checked to have a variance that can be estimated."""
     random: dict[str, Ints] = {}
     for column in columns:
         levels, codes = sheet.factor(column)

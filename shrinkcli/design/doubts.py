@@ -70,6 +70,7 @@ def warn_if_fragile(design: Design, sheet: Sheet) -> None:
 
 
 def warn_of_block(column: str, terms: Terms, sheet: Sheet) -> None:
+    """If a block has only one level, or looks like a measurement."""
     levels, codes = sheet.factor(column)
     if len(levels) == 1:
         sheet.log.warn(
@@ -92,10 +93,11 @@ def warn_of_block(column: str, terms: Terms, sheet: Sheet) -> None:
 
 
 def warn_of_stray_level(sheet: Sheet, group: str) -> None:
+    """If a level with one sample looks like a misspelling of a level with several."""
     levels, codes = sheet.factor(group)
     sizes = np.bincount(codes)
     for at in np.flatnonzero(sizes == 1).tolist():
-        # day1 and day2 are meant to differ.
+        # Levels with different numbers, such as day1 and day2, are meant to differ.
         digits = re.findall(r"\d+", levels[at])
         alike = [
             level
@@ -118,5 +120,5 @@ def _mistyped(name: str, other: str) -> bool:
     if name.casefold() == other.casefold():  # the sheet has warned of this already
         return False
     if re.sub("un|non", "", first) == re.sub("un|non", "", second) and first != second:
-        return False  # treated and untreated
+        return False  # opposites, such as treated and untreated
     return first == second or SequenceMatcher(None, first, second).ratio() >= 0.8

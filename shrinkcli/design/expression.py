@@ -19,7 +19,7 @@ TOKEN = re.compile(
     rf"|(?P<word>{_WITH_EXPONENT}|(?:{_CALL}|{_BRACKETED}|[^\s`()*/+−=-])+))"
 )
 DEEPEST = 50
-CONSTANT = ""  # no name is empty
+CONSTANT = ""  # the key of a bare number among the weights; no name is empty
 
 Weights = dict[str, float]
 
@@ -31,6 +31,7 @@ class Contrast(Struct, frozen=True):
 
 
 def parse_contrast(given: str) -> Contrast:
+    # A label stands before the first equals sign.
     labelled = re.fullmatch(r"\s*(`[^`]+`|[^=`]*?)\s*=(.*)", given, re.S)
     if labelled and labelled[1].count("(") > labelled[1].count(")"):
         labelled = None  # the sign belongs to an argument, as in ns(time, df=3)1
@@ -55,7 +56,7 @@ def parse_contrast(given: str) -> Contrast:
 
 
 def _tokens(text: str) -> list[tuple[str, str]]:
-    """Kinds and texts, the last first."""
+    """The kind and text of each token, in reverse order, so that the parser can pop them."""
     found, at = [], 0
     while at < len(text):
         match = TOKEN.match(text, at)
@@ -67,6 +68,8 @@ def _tokens(text: str) -> list[tuple[str, str]]:
 
 
 class _Parser(Struct):
+    """Recursive descent. Every value is a set of weights, and a number is a weight on CONSTANT."""
+
     tokens: list[tuple[str, str]]
 
     def _next_sign(self, signs: str) -> str | None:

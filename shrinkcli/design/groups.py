@@ -22,7 +22,10 @@ from shrinkcli.settings import DesignRequest
 def group_terms(
     sheet: Sheet, whole: Sheet, group: str, request: DesignRequest, unequal: bool
 ) -> Iterator[tuple[Terms, Sheet]]:
-    """Each question with the samples it uses. `whole` has those that lack a covariate too."""
+    """Each question, with the samples that it uses.
+
+    `whole` also has the samples that lack a block or covariate, to explain why a level is missing.
+    """
     levels = sheet.factor(group)[0]
     spellings = {level: _spellings(level, request) for level in levels}
 
@@ -34,7 +37,7 @@ def group_terms(
                 f"{sheet.name}: no sample with {group} = {level!r} has a value in all of "
                 f"{listing(request.adjusting)}, so that level is empty. Fill in the values."
             )
-        among = " among the samples in use" * bool(request.keep or request.drop)
+        among = " among the samples in use" if request.keep or request.drop else ""
         raise DataError(
             f"{sheet.name}: column {group!r} has no level {level!r}{among}."
             f"{suggestion(level, levels)} Its levels: {listing(levels, 40)}."
@@ -64,8 +67,9 @@ def group_terms(
 
 
 def _spellings(level: str, request: DesignRequest) -> list[str]:
-    crossed = len(request.group) > 1
-    return [level.replace(JOINER, other) for other in "_:" if crossed] + [request.group[0] + level]
+    """Other names for a level: R's, after its column, and a crossed level joined by _ or :."""
+    joiners = "_:" if len(request.group) > 1 else ""
+    return [request.group[0] + level, *(level.replace(JOINER, other) for other in joiners)]
 
 
 def _all_levels(sheet: Sheet, group: str) -> Terms:
@@ -110,7 +114,7 @@ def _two_levels(
 
 
 def _informing(others: int) -> str:
-    return f", with {counted(others, 'other sample')} informing the variance" * bool(others)
+    return f", with {counted(others, 'other sample')} informing the variance" if others else ""
 
 
 def _weighted_levels(

@@ -12,8 +12,10 @@ from shrinkcli.design.question import Question
 from shrinkcli.tables import Bools, Floats, Ints
 
 RANK_TOLERANCE = 1e-7  # a column of unit length with less than this left adds nothing new
-LEAST_ERROR_DF = 2
-MOST_OF_ONE_SAMPLE = 0.499  # its share of the effect's variance; one against one gives a half
+LEAST_ERROR_DF = 2  # from which weights can be estimated
+# A sample decides an effect if it makes up more than this share of the estimate's variance. Where
+# one sample is compared with one other, each makes up a half.
+MOST_OF_ONE_SAMPLE = 0.499
 
 
 class Design(Struct, frozen=True, dict=True):
@@ -27,9 +29,10 @@ class Design(Struct, frozen=True, dict=True):
     samples: Ints  # the matrix's columns that take part
     tested: Floats  # samples × q
     nuisance: Floats  # samples × p, of any rank
-    # Factors whose every level is fitted in `nuisance`, as codes from 0.
+    # The factors that have a mean for each level in `nuisance`, as each sample's code from 0.
+    # Permutations stay within their levels, and the keys name them in messages.
     factors: dict[str, Ints] = {}
-    random: dict[str, Ints] = {}
+    random: dict[str, Ints] = {}  # likewise, by column
     unequal_variances: bool = False
     question: Question | None = None  # None in the designs that a stage makes for its own use
     effect_names: list[str] = []  # in an F-test, the output column for each tested coefficient
@@ -65,7 +68,7 @@ class Design(Struct, frozen=True, dict=True):
         return nuisance, orthonormal(self.tested, beyond=nuisance)
 
     def basis(self) -> Floats:
-        """Of the whole model."""
+        """An orthonormal basis of the whole model: the nuisance, then the tested directions."""
         return np.hstack(self.directions())
 
     def error_df(self) -> int:
@@ -79,7 +82,7 @@ class Design(Struct, frozen=True, dict=True):
         return int(min([self.samples.size - basis.shape[1], *between]))
 
     def decisive_samples(self) -> Ints:
-        """Those whose single value makes up half the effect's variance, or more."""
+        """The samples whose single value makes up half of a one-df effect's variance, or more."""
         share = self.directions()[1][:, 0] ** 2
         return self.samples[(share > MOST_OF_ONE_SAMPLE) & (self.df_effect == 1)]
 
@@ -109,7 +112,7 @@ def rank(*parts: Floats) -> int:
 
 
 def indicators(codes: Ints) -> Floats:
-    """Samples × levels."""
+    """Samples × levels: 1 where the sample has the level."""
     return np.asarray(codes[:, None] == np.arange(codes.max() + 1), dtype=np.float64)
 
 

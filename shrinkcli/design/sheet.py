@@ -32,7 +32,7 @@ class Sheet(Struct, frozen=True):
     name: str
     samples: Sequence[str]
     columns: Mapping[str, Sequence[str | None]]
-    rows: Ints
+    rows: Ints  # the positions in `samples` and `columns` that are in use
     log: Log
     # Columns that the input marks as categories. They are factors even if they hold numbers.
     categorical: frozenset[str] = frozenset()
@@ -66,7 +66,7 @@ class Sheet(Struct, frozen=True):
         return {level: self.names(cells == level) for level in levels}
 
     def having(self, column: str, value: str) -> Bools:
-        """The samples with a value; some must have it. 5 is 5.0, and a gap is NA."""
+        """Which samples have the value; some must. 5 matches 5.0, and NA matches an empty cell."""
         cells, number = self.cells(column), as_number(value)
         level = matching(value, {cell or "NA" for cell in cells})
         found = [(cell or "NA") == level for cell in cells]
@@ -81,7 +81,7 @@ class Sheet(Struct, frozen=True):
         return np.array(found)
 
     def chosen(self, keep: Sequence[tuple[str, str]], drop: Sequence[tuple[str, str]]) -> Sheet:
-        """A sample must have one of the values to keep in each such column, and none to drop."""
+        """The samples that match a `keep` in every column that has one, and match no `drop`."""
         allowed: dict[str, Bools] = {}
         for column, value in keep:
             name = self.column_named(column)
@@ -93,7 +93,7 @@ class Sheet(Struct, frozen=True):
         return sheet
 
     def crossed(self, columns: Sequence[str]) -> tuple[str, Sheet]:
-        """The name of a column whose levels are the combinations of theirs, and a sheet with it."""
+        """A new column of these columns' combined levels: its name, and the sheet that has it."""
         if len(columns) == 1:
             return columns[0], self
         combinations = list(zip(*map(self.cells, columns), strict=True))

@@ -17,7 +17,10 @@ from shrinkcli.tables import Floats, Ints
 
 
 class Terms(Struct, frozen=True):
-    """With the names that error messages need."""
+    """A design before its blocks and random factors are added.
+
+    The nuisance is still in named parts, so that an error can say which one is to blame.
+    """
 
     label: str
     description: str
@@ -32,6 +35,7 @@ class Terms(Struct, frozen=True):
 def weight_vector(
     contrast: Contrast, spellings: Mapping[str, Sequence[str]], where: str, noun: str
 ) -> Floats:
+    """The contrast's weight on each name of `spellings`. `where` and `noun` word the error."""
     weights = np.zeros(len(spellings))
     for name, weight in contrast.weights.items():
         at = position_of(name, spellings)
@@ -48,9 +52,9 @@ def weight_vector(
 
 
 def split_on(matrix: Floats, weights: Floats) -> tuple[Floats, Floats] | None:
-    """The same model as a column whose coefficient is the contrast, and the rest.
+    """Rewrite the model Xβ as one column whose coefficient is the contrast wᵀβ, and the rest.
 
-    None if the columns do not determine the contrast.
+    The result is None if the contrast is not estimable, which is when w is outside X's row space.
     """
     length = np.linalg.norm(matrix, axis=0)
     length[length == 0] = 1
@@ -59,6 +63,8 @@ def split_on(matrix: Floats, weights: Floats) -> tuple[Floats, Floats] | None:
     inside = rotation[kept] @ scaled
     if np.linalg.norm(scaled - inside @ rotation[kept]) > 1e-6 * np.linalg.norm(scaled):
         return None
+    # On the orthonormal basis, the contrast is the product of the coefficients with `direction`.
     direction = inside / singular[kept]
-    across = np.linalg.svd(direction[None])[2][1:].T
-    return basis[:, kept] @ (direction / (direction @ direction))[:, None], basis[:, kept] @ across
+    orthogonal = np.linalg.svd(direction[None])[2][1:].T
+    tested = basis[:, kept] @ (direction / (direction @ direction))[:, None]
+    return tested, basis[:, kept] @ orthogonal

@@ -1,4 +1,8 @@
-"""Least squares for all genes at once."""
+"""Least squares for all genes at once.
+
+Genes without gaps or weights share one orthonormal basis, so a matrix product fits them all. Each
+other gene gets a basis of its own, from `weighted`.
+"""
 
 from __future__ import annotations
 
@@ -18,7 +22,7 @@ ROUNDING = 1e-28  # a sum of squares this small beside the data's own is roundin
 
 
 def compact_type(values: Matrix) -> type[np.floating[Any]]:
-    """For weights, and what is derived from them, where copies of the matrix would not fit."""
+    """The type in which to store weights: single precision if the matrix is too large to copy."""
     return np.float64 if values.size <= COPIED_CELLS else np.float32
 
 
@@ -53,17 +57,15 @@ class _CompleteFit(Struct, frozen=True):
     basis: Floats
     coefficients: Floats
     error_squares: Floats
-    size: Floats  # of the data, beside which a sum of squares may be mere rounding
+    size: Floats  # the data's own sum of squares, scaled to judge what is mere rounding error
     average: Floats
-    residual: Floats | None
+    residual: Floats | None  # kept only for resampling, and only if the matrix is small enough
 
     @classmethod
     def of(cls, values: Matrix, design: Design, keep_residual: bool) -> _CompleteFit:
-        (genes, samples), (nuisance, tested) = values.shape, design.directions()
-        basis, kept = (
-            np.hstack([nuisance, tested]),
-            np.empty(values.shape) if keep_residual else None,
-        )
+        genes, samples = values.shape
+        basis = design.basis()
+        kept = np.empty(values.shape) if keep_residual else None
         coefficients = np.empty((genes, basis.shape[1]))
         squares, size, average = np.empty((3, genes))
         for rows in chunks(genes, samples, CHUNK_CELLS // 4):
@@ -71,7 +73,7 @@ class _CompleteFit(Struct, frozen=True):
             average[rows] = residual.mean(axis=1)
             size[rows] = samples * row_dot(residual, residual)
             parts = []
-            for directions in (nuisance, tested):  # in turn, so that a large mean costs no digits
+            for directions in design.directions():  # in turn, so that a large mean costs no digits
                 parts.append(residual @ directions)
                 residual -= np.dot(parts[-1], directions.T)
             coefficients[rows], squares[rows] = np.hstack(parts), row_dot(residual, residual)
@@ -80,8 +82,9 @@ class _CompleteFit(Struct, frozen=True):
         return cls(basis, coefficients, squares, size, average, kept)
 
     def answer(self, design: Design, fitted: _Fitted) -> Floats | None:
-        """Fill in the design's question, and give the residuals of its null model if kept."""
+        """Write the design's results into `fitted`. Return its null model's residuals, if kept."""
         tested = design.directions()[1]
+        # The tested directions lie in the fitted model, so the data need not be read again.
         overlap = self.basis.T @ tested
         along = self.coefficients @ np.where(np.abs(overlap) < 1e-14, 0, overlap)
         fitted.average[:], fitted.df[:] = self.average, len(tested) - self.basis.shape[1]
@@ -107,9 +110,9 @@ class LinearFit(Struct, frozen=True):
 
     values: Matrix
     weight: Matrix | None
-    relabel: bool  # without, the residuals are left empty
+    relabel: bool  # whether to keep what a permutation needs
     complete: _CompleteFit | None
-    weighted_rows: Ints
+    weighted_rows: Ints  # the genes with gaps or weights
 
     @classmethod
     def of(
@@ -124,20 +127,23 @@ class LinearFit(Struct, frozen=True):
         return cls(values, weight, relabel, complete, np.flatnonzero(weighted))
 
     def answer(self, design: Design) -> tuple[Summary, Residuals]:
-        """For any design with the same model."""
+        """The summary and the null model's residuals, for any design that has the fitted model."""
         values, weight, (genes, samples) = self.values, self.weight, self.values.shape
         fitted = _Fitted.empty(genes, len(design.effect_names))
         complete: Matrix | None = None
-        left_in = None
-        if self.complete is not None and (complete := self.complete.answer(design, fitted)) is None:
-            complete, left_in = values, design.directions()[0]
+        unremoved = None
+        if self.complete is not None:
+            complete = self.complete.answer(design, fitted)
+            if complete is None:  # the data stand in for their residuals
+                complete, unremoved = values, design.directions()[0]
         stored = np.float64 if weight is None else compact_type(values)
         parts = []
         for chunk in chunks(self.weighted_rows.size, max(samples, 16 * design.df_effect**2)):
             rows = self.weighted_rows[chunk]
             own = None if weight is None else weight[chunk]
             part = _fit_weighted(values[rows], own, design, fitted, rows, stored)
-            parts += [part] if self.relabel else []
+            if self.relabel:
+                parts.append(part)
         single = design.df_effect == 1
         summary = Summary(
             mean=fitted.mean if single else None,
@@ -150,7 +156,7 @@ class LinearFit(Struct, frozen=True):
             average=fitted.average,
             effects=dict(zip(design.effect_names, fitted.effects, strict=True)),
         )
-        return summary, Residuals(genes, complete, parts, left_in)
+        return summary, Residuals(genes, complete, parts, unremoved)
 
 
 def fit_linear(
@@ -169,6 +175,7 @@ def fill_with_median(values: Floats) -> Floats:
 def _fit_weighted(
     matrix: Matrix, given: Matrix | None, design: Design, fitted: _Fitted, rows: Ints, stored: Any
 ) -> WeightedGenes:
+    """Write these `rows` of `fitted`. Return what permuting them needs, in the type `stored`."""
     present = ~np.isnan(matrix)
     values = np.where(present, matrix, 0).astype(np.float64, order="C")
     weight = np.ascontiguousarray(present * (1.0 if given is None else given), dtype=np.float64)
@@ -185,8 +192,10 @@ def _fit_weighted(
     fitted.average[rows] = values.sum(axis=1) / np.where(count > 0, count, np.nan)
     fitted.df[rows] = count - full.rank
     fitted.variance[rows] = per_df(null.squares(error), size, fitted.df[rows])
-    effect = per_df(np.sum(np.square(along), axis=0), size, estimable * float(design.df_effect))
+    df_effect = np.where(estimable, float(design.df_effect), 0)
+    effect = per_df(np.sum(np.square(along), axis=0), size, df_effect)
     fitted.mean_square[rows] = effect
+    # The length of what the first tested column adds to the nuisance.
     length = np.where(estimable, (tested[0] * weight) @ design.tested[:, 0], np.nan)
     fitted.mean[rows] = np.where(effect == 0, 0, along[0] / length)
     fitted.factor[rows] = 1 / length**2

@@ -20,19 +20,26 @@ class WeightedGenes(Struct, frozen=True):
     rows: Ints
     weight: Matrix
     weighted_residual: Matrix
-    duals: list[Matrix]  # weight × each vector of the null model's basis
-    levels: list[tuple[Ints, Floats]]  # of the absorbed factor: samples, and 1/√(their weight)
+    weighted_basis: list[Matrix]  # weight × each vector of the null model's basis
+    # For each level of the absorbed factor: its samples, and each gene's 1/√(their total weight).
+    levels: list[tuple[Ints, Floats]]
 
     def effect_squares(self, directions: Floats) -> Floats:
-        """Solves each gene's q × q normal equations, by elimination on whole arrays."""
+        """sᵀG⁻¹s for each relabelling and gene, where D holds the q relabelled directions.
+
+        The score is s = DᵀWr. G is DᵀWD less the part that the nuisance explains under the gene's
+        own weights. The q × q systems are solved by elimination, an entry at a time for all genes.
+        """
         columns = np.moveaxis(directions, 2, 0)
         pairs = [(j, k) for j in range(len(columns)) for k in range(j + 1)]
         weight = np.ascontiguousarray(self.weight, dtype=np.float64)
         gram = {(j, k): (columns[j] * columns[k]) @ weight.T for j, k in pairs}
-        duals: list[tuple[Ints | slice, Matrix]] = [(slice(None), dual) for dual in self.duals]
-        duals += [(members, weight[:, members] * scale[:, None]) for members, scale in self.levels]
-        for samples, dual in duals:
-            along = [column[:, samples] @ dual.T for column in columns]
+        nuisance: list[tuple[Ints | slice, Matrix]] = [
+            (slice(None), v) for v in self.weighted_basis
+        ]
+        nuisance += [(own, weight[:, own] * scale[:, None]) for own, scale in self.levels]
+        for samples, vector in nuisance:
+            along = [column[:, samples] @ vector.T for column in columns]
             for j, k in pairs:
                 gram[j, k] -= along[j] * along[k]
         score = [column @ self.weighted_residual.T for column in columns]
@@ -56,20 +63,25 @@ class Residuals(Struct, frozen=True):
     genes: int
     complete: Matrix | None  # genes × samples; the rows in `weighted` are to be ignored
     weighted: list[WeightedGenes]
-    nuisance: Floats | None = None  # where `complete` is the data in place, what is still in it
+    # A matrix that is too large to copy stands in for its residuals, since the tested directions
+    # are orthogonal to the nuisance anyway. This is then the basis of that unremoved nuisance.
+    nuisance: Floats | None = None
 
     @property
     def copied(self) -> bool:
         return self.nuisance is None
 
     def of_rows(self, rows: Ints) -> Matrix:
-        """Of complete genes, given in increasing order. Not to be changed."""
+        """These rows of `complete`, in increasing order. It may be a view: do not change it."""
         assert self.complete is not None
         values = self.complete[rows[0] : rows[-1] + 1]
         return values if len(values) == rows.size else values[rows - rows[0]]
 
     def in_single_precision(self, values: Matrix, scale: Floats) -> NDArray[np.float32]:
-        """Such rows times a number each, without the nuisance, which would use up their digits."""
+        """Rows from `of_rows`, each times its `scale`.
+
+        Any unremoved nuisance is taken out first, since it would use up their few digits.
+        """
         scaled = np.empty_like(values, dtype=np.float32)
         nuisance = None if self.nuisance is None else self.nuisance.astype(values.dtype)
         for some in chunks(len(values), values.shape[1], 200_000):

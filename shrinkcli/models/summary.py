@@ -26,9 +26,10 @@ class Summary(Struct, frozen=True):
     kind: Kind = "linear"
     per_observation: bool = True
     average: Floats | None = None
-    # Where `variance` and `df` are corrected for shrinkage and testing, the textbook's pair.
+    # Welch's and the mixed model correct `variance` and `df` before they are shrunk and tested.
+    # These are the two before that correction, as other programs give them and the output shows.
     textbook: tuple[Floats, Floats] | None = None
-    components: dict[str, Floats] = {}  # of a mixed model
+    components: dict[str, Floats] = {}  # a mixed model's variances, by their output column
     # Of an F-test: each level's or coefficient's effect, by the name of its output column.
     effects: dict[str, Floats] = {}
     unconverged: int = 0  # genes whose REML fit reached its limit of steps
@@ -50,7 +51,7 @@ class Summary(Struct, frozen=True):
     leak = average_error
 
     def among(self, kept: Bools) -> Summary:
-        """With empty rows where `kept` is False."""
+        """The summary of the kept genes, spread over all genes: the others get empty rows."""
 
         def spread(values: Floats, otherwise: float = np.nan) -> Floats:
             result = np.full(kept.size, otherwise)

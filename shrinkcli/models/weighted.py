@@ -16,23 +16,25 @@ def row_dot(left: Floats, right: Floats) -> Floats:
 class WeightedBasis(Struct, frozen=True):
     """For each gene, a basis of some columns that is orthonormal under its own weights.
 
-    The largest factor is fitted by level means instead, since a dense vector for each of its
-    levels would be mostly zeros.
+    The nuisance factor with most levels is absorbed: it is fitted by subtracting weighted means,
+    since a basis vector for each of its levels would be mostly zeros.
     """
 
     weight: Floats  # genes × samples
-    levels: Floats  # samples × levels of that factor
-    inverse_level_weight: Floats
+    levels: Floats  # samples × levels of the absorbed factor
+    inverse_level_weight: Floats  # 1 / the sum of a gene's weights in each level; 0 if it is empty
     vectors: list[Floats]  # genes × samples; zero where a column adds nothing for a gene
 
     @classmethod
     def of(cls, weight: Floats, design: Design, absorb: bool = True) -> WeightedBasis:
+        """The basis of the design's nuisance. Without `absorb`, all of it is in `vectors`."""
         nuisance = orthonormal(design.nuisance)
         levels = np.zeros((design.samples.size, 0))
         if absorb:
             one_level = np.zeros(design.samples.size, dtype=np.int64)
             largest = indicators(max([*design.factors.values(), one_level], key=np.max))
-            levels = levels if orthonormal(largest, beyond=nuisance).size else largest
+            if not orthonormal(largest, beyond=nuisance).size:  # a model may lack the intercept
+                levels = largest
         total = weight @ levels
         basis = cls(weight, levels, 1 / np.where(total > 0, total, np.inf), [])
         return basis.extended(orthonormal(nuisance, beyond=orthonormal(levels)))
@@ -50,6 +52,7 @@ class WeightedBasis(Struct, frozen=True):
         return row_dot(values * self.weight, values)
 
     def extended(self, columns: Floats) -> WeightedBasis:
+        """With one more vector for each column, by Gram–Schmidt."""
         basis = WeightedBasis(self.weight, self.levels, self.inverse_level_weight, [*self.vectors])
         for column in columns.T:
             new = basis.residual(column)
@@ -59,6 +62,7 @@ class WeightedBasis(Struct, frozen=True):
         return basis
 
     def leverage(self) -> Floats:
+        """The diagonal of each gene's hat matrix."""
         inverse = self.inverse_level_weight @ self.levels.T
         return np.asarray(self.weight * (inverse + sum(vector**2 for vector in self.vectors)))
 
@@ -84,7 +88,7 @@ def tested_coefficients(triangle: Floats, along: Floats, tested: Floats) -> Floa
 
 
 def fitted_values(values: Floats, design: Design, weight: Floats | None) -> tuple[Floats, Floats]:
-    """And each gene's residual variance. `weight` has a number for each sample."""
+    """The fitted values, and each gene's residual variance. `weight` has a number per sample."""
     samples = values.shape[1]
     root = np.ones(samples) if weight is None else np.sqrt(weight)
     whitened = orthonormal(design.basis() * root[:, None])

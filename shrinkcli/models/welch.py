@@ -26,11 +26,12 @@ class Groups(Struct, frozen=True):
 
     parts: Floats  # 2 × genes: the variance of each group's mean
     df: Floats  # 2 × genes
-    log_ratio: Floats  # of the first true part to the second
+    log_ratio: Floats  # the posterior mean of log(first true part / second true part)
     log_ratio_sd: Floats
 
     @classmethod
     def of(cls, parts: Floats, df: Floats) -> Groups:
+        """Fit the prior by its moments, to the log ratio of the variances of single samples."""
         informative = (parts > 0).all(axis=0) & (df > 0).all(axis=0)
         levels, index = np.unique(np.where(df > 0, df, 1), return_inverse=True)
         bias, noise, size = (
@@ -39,22 +40,22 @@ class Groups(Struct, frozen=True):
         )
         logs = np.log(np.where(informative, parts, 1) * size) - bias
         own, error = logs[0] - logs[1], noise.sum(axis=0)
-        centre, spread = 0.0, 100.0  # too few genes: each is left to itself
+        # The prior's mean and variance. With too few genes it is flat, and each is left to itself.
+        centre, spread = 0.0, 100.0
         if informative.sum() >= LEAST_GENES:
             centre = own[informative].mean()
             spread = max(own[informative].var() - error[informative].mean(), 0)
-        weight = informative * spread / (spread + error)
+        weight = np.where(informative, spread / (spread + error), 0)
         log_ratio = centre + weight * (own - centre) - np.log(size[0] / size[1])
         return cls(parts, df, log_ratio, np.sqrt((1 - weight) * spread))
 
     def first_share(self, z: Floats) -> Floats:
         """The first group's share of the true variance, z posterior sd from its centre."""
-        return np.asarray(
-            1 / (1 + np.exp(np.clip(-self.log_ratio - self.log_ratio_sd * z, -30, 30)))
-        )
+        log_ratio = np.clip(self.log_ratio + self.log_ratio_sd * z, -30, 30)
+        return np.asarray(1 / (1 + np.exp(-log_ratio)))
 
     def corrected(self, summary: Summary) -> Summary:
-        """The summary with Satterthwaite's df averaged over the posterior of the ratio."""
+        """The summary with Satterthwaite's 1/df averaged over the posterior, by quadrature."""
         z, mass = np.polynomial.hermite_e.hermegauss(9)
         inverse = np.average(inverse_df(self.first_share(z[:, None]), self.df), 0, mass)
         df = np.where(summary.df > 0, 1 / inverse, summary.df)

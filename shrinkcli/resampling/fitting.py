@@ -18,7 +18,10 @@ Fitted = tuple[Summary, SchemeMaker]
 def fit_model(
     values: Matrix, design: Design, resample: bool, weight: Matrix | None = None, threads: int = 1
 ) -> Callable[[Design], Fitted]:
-    """The function returned answers any design that has the same model."""
+    """Fit the design's model, and return a function that answers any design with that model.
+
+    The contrasts of one factor share a model, and so share the cost of a least-squares fit.
+    """
     if design.unequal_variances:
         from shrinkcli.models.welch import fit_welch
 
@@ -49,6 +52,7 @@ def _mixed(values: Matrix, weight: Matrix | None, threads: int, design: Design) 
 
 
 def with_unequal_variances(summary: Summary, parts_and_df: Floats) -> Fitted:
+    """`parts_and_df` is 2 × groups × genes: the variance of each group's mean, and its df."""
     from shrinkcli.models.welch import Groups
     from shrinkcli.resampling.group_rotation import group_rotation
 

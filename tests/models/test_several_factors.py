@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from shrinkcli.design.model import indicators
-from shrinkcli.models.several_factors import Factors, SeveralFactors
+from shrinkcli.models.mixed.several_factors import Factors, SeveralFactors
 
 SAMPLE = np.arange(48)
 MOUSE = (SAMPLE**0.8).astype(int)

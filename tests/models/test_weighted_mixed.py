@@ -7,8 +7,7 @@ from numpy.testing import assert_allclose
 
 import shrinkcli
 from shrinkcli.design.model import Design, indicators
-from shrinkcli.models import reml
-from shrinkcli.models.mixed import fit_mixed
+from shrinkcli.models.mixed import fit_mixed, reml
 
 MOUSE = np.repeat(np.arange(12), [2, 3, 4] * 4)
 LITTER, DAY = MOUSE // 2, np.arange(MOUSE.size) % 5

@@ -1,9 +1,14 @@
-"""The restricted likelihood with several random factors.
+"""The restricted likelihood with several random factors, in the notation of `likelihood`.
 
-The factor with most levels and those that it nests in are inverted level by level, to H. What is
-left for dense solves is U, the fixed effects and the other factors' levels:
-P = H − HU·N·UᵀH, where N = (UᵀHU + Λ⁻¹)⁻¹ and Λ⁻¹ is 0 for a fixed effect. An array with one row
-serves all genes.
+The factor with most levels, and those within which it nests, form a chain. The chain's covariance
+has an inverse H that `nesting` applies level by level, without forming it. That leaves few columns
+for dense algebra: U, which holds the fixed effects and the levels of the factors outside the chain.
+Henderson's mixed-model equations for U give
+
+    P = H − HU·N·UᵀH,  with N = (UᵀHU + Λ⁻¹)⁻¹,
+
+where the diagonal Λ⁻¹ holds 1/λ for a random level and 0 for a fixed effect. Arrays have a row for
+each gene, or a single row that serves all genes.
 """
 
 from __future__ import annotations
@@ -15,12 +20,13 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from shrinkcli.design.model import indicators
-from shrinkcli.models.nesting import Grouping, Nested, find_chain
-from shrinkcli.models.reml import LEAST_WITHIN, State
+from shrinkcli.models.mixed.likelihood import LEAST_WITHIN, State
+from shrinkcli.models.mixed.nesting import Grouping, Nested, find_chain
 from shrinkcli.tables import Floats, Ints
 
 # Dense solves lose more digits than diagonal ones, and need tighter limits.
-LEAST_WITHIN_DENSE, LARGEST_RATIO_DENSE = 1e-5, 1e9
+LEAST_WITHIN_DENSE = 1e-5
+LARGEST_RATIO_DENSE = 1e9
 AS_IF_FIXED = 1e8  # a λ at which the levels take all of r that they can
 AS_IF_ZERO = 1e-30  # keeps Λ⁻¹ finite; Cholesky's accuracy does not depend on the scaling
 
@@ -28,7 +34,7 @@ AS_IF_ZERO = 1e-30  # keeps Λ⁻¹ finite; Cholesky's accuracy does not depend 
 class Factors(Struct, frozen=True):
     """The random factors, as a nested chain and the rest."""
 
-    chain: list[int]
+    chain: list[int]  # their positions in the design, from the finest to the coarsest
     groupings: list[Grouping]  # of the samples, then of each factor of the chain but the last
     others: Floats  # samples × the other factors' levels
     membership: Floats  # the chain's levels, then the others' × factors
@@ -43,13 +49,15 @@ class Factors(Struct, frozen=True):
 
 
 class SeveralFactors(Struct, frozen=True):
+    """U and r, each split into its means in the finest levels and what is left within those."""
+
     factors: Factors
     fixed: int  # how many of U's columns are fixed effects
-    owner: Floats  # U's columns × factors, with zeros for those
-    count: Floats  # genes × the finest factor's levels
-    u_means: Floats  # in those levels
+    owner: Floats  # U's columns × factors: 1 where a column is a level of the factor
+    count: Floats  # the sum of the weights in each level of the finest factor
+    u_means: Floats
     r_means: Floats
-    uu_within: Floats  # cross products within them
+    uu_within: Floats  # the cross products UᵀU, Uᵀr and rᵀr within those levels
     ur_within: Floats
     rr_within: Floats
     total: Floats
@@ -75,6 +83,7 @@ class SeveralFactors(Struct, frozen=True):
         owner = np.zeros((fixed + levels, factors.membership.shape[1]))
         owner[fixed:] = factors.membership[len(factors.membership) - levels :]
         plain = cls(factors, fixed, owner, count, u_means, r_means, uu, ur, rr, np.ones(len(r)))
+        # Identical replicates would send λ to infinity, so r keeps a least share within the levels.
         least = plain.at(np.arange(len(r)), np.full((1, owner.shape[1]), AS_IF_FIXED)).squares
         added = np.maximum(LEAST_WITHIN_DENSE - least, 0)
         return replace(plain, rr_within=rr + added, total=1 + added)
@@ -88,7 +97,9 @@ class SeveralFactors(Struct, frozen=True):
             return values if len(values) in (1, genes.size) else values[genes]
 
         count, u_means, r_means = own(self.count), own(self.u_means), own(self.r_means)
-        ratio = np.minimum(ratio if np.ptp(ratio, axis=0).any() else ratio[:1], LARGEST_RATIO_DENSE)
+        if (ratio == ratio[0]).all():
+            ratio = ratio[:1]  # as at the start, when one solve may serve all genes
+        ratio = np.minimum(ratio, LARGEST_RATIO_DENSE)
         ratio = np.broadcast_to(ratio, (max(len(ratio), len(count)), ratio.shape[1]))
         nested = Nested.of(self.factors.groupings[1:], count, ratio[:, self.factors.chain])
         u_response, r_response = nested.times(u_means), nested.times(r_means)
@@ -98,6 +109,7 @@ class SeveralFactors(Struct, frozen=True):
         penalised, diagonal = cross.copy(), np.arange(len(self.owner))
         penalised[:, diagonal, diagonal] += penalty
         triangle = np.asarray(np.linalg.cholesky(penalised), dtype=np.float64)
+        # The product of these is |UᵀHU + Λ⁻¹|·|Λ|, which is U's part of the determinant.
         growth = triangle[:, diagonal, diagonal] ** 2 / np.where(penalty, penalty, 1)
         root = _inverse_of_lower(triangle)
         half_solved = root @ (own(self.ur_within) + _transposed(u_means) @ r_response)
@@ -117,19 +129,21 @@ class SeveralFactors(Struct, frozen=True):
 
 
 class _Solved(Struct, frozen=True):
-    of: SeveralFactors
+    """The mixed-model equations, solved at some λ."""
+
+    whole: SeveralFactors
     nested: Nested
-    u_response: Floats  # ZᵀHU for the finest factor
-    r_response: Floats
+    u_response: Floats  # ZᵀHU, where Z is the finest factor's
+    r_response: Floats  # ZᵀHr
     cross: Floats  # UᵀHU
     penalty: Floats  # Λ⁻¹ as a column. For the other factors' levels, ZᵀP = Λ⁻¹·N·UᵀH.
-    n: Floats
+    n: Floats  # N
     log_growth: Floats  # log |N⁻¹Λ|
-    effects: Floats  # N·UᵀHr
-    squares: Floats
+    effects: Floats  # N·UᵀHr: the estimates of U's effects
+    squares: Floats  # rᵀPr
 
     def state(self) -> State:
-        membership, (log_determinant, trace, trace2) = self.of.membership, self._traces()
+        membership, (log_determinant, trace, trace2) = self.whole.membership, self._traces()
         projected = self._stacked(self.r_response - self.u_response @ self.effects, self.effects)
         by_factor = projected * membership
         genes, factors = len(projected), membership.shape[1]
@@ -143,16 +157,19 @@ class _Solved(Struct, frozen=True):
         )
 
     def _traces(self) -> tuple[Floats, Floats, Floats]:
-        n, chain, diagonal = self.n, self.of.factors.chain, np.arange(len(self.of.owner))
-        # Among the other factors ZᵀPZ = Λ⁻¹ − Λ⁻¹NΛ⁻¹, whose diagonal would cancel at a small λ.
+        """The parts of the state that do not depend on r: `log_determinant`, `trace`, `trace2`."""
+        n, chain, diagonal = self.n, self.whole.factors.chain, np.arange(len(self.whole.owner))
+        # Among the factors outside the chain, ZᵀPZ = Λ⁻¹ − Λ⁻¹NΛ⁻¹. At a small λ that difference
+        # would cancel on the diagonal, which is therefore taken from the equal Λ⁻¹N·UᵀHU.
         own = np.einsum("gab,gab->ga", n, self.cross) * self.penalty[:, :, 0]
-        squared, weight = n**2, self.of.owner * self.penalty**2
+        squared, weight = n**2, self.whole.owner * self.penalty**2
         squared[:, diagonal, diagonal] = 0
-        trace = own @ self.of.owner
+        trace = own @ self.whole.owner
         trace2 = _transposed(weight) @ squared @ weight
-        trace2 += (own**2 @ self.of.owner)[:, None] * np.eye(trace.shape[1])
+        trace2 += (own**2 @ self.whole.owner)[:, None] * np.eye(trace.shape[1])
 
-        # For the chain, Z_kᵀPZ_l = Z_kᵀHZ_l − T_k·N·T_lᵀ with T_k = Z_kᵀHU, and is never formed.
+        # Within the chain, Z_kᵀPZ_l = Z_kᵀHZ_l − T_k·N·T_lᵀ with T_k = Z_kᵀHU. That matrix is
+        # large, so its trace and squared norm are expanded into products of only U's width.
         log_determinant, own_trace, own_trace2 = self.nested.log_determinant()
         earlier = []
         for i, (k, t) in enumerate(zip(chain, self.nested.by_factor(self.u_response), strict=True)):
@@ -170,8 +187,8 @@ class _Solved(Struct, frozen=True):
         return log_determinant + self.log_growth, trace, trace2
 
     def project(self, columns: Floats) -> Floats:
-        fixed, t = self.of.fixed, self.u_response
-        ends = np.cumsum([grouping.starts.size for grouping in self.of.factors.groupings])
+        fixed, t = self.whole.fixed, self.u_response
+        ends = np.cumsum([grouping.starts.size for grouping in self.whole.factors.groupings])
         *chained, others = np.split(columns, ends, axis=1)
         finest = np.sum([self.nested.to_finest(part, k) for k, part in enumerate(chained)], axis=0)
         solved = self.n @ (_transposed(t) @ finest + self.cross[:, :, fixed:] @ others)
@@ -179,14 +196,14 @@ class _Solved(Struct, frozen=True):
         return self._stacked(projected, solved)
 
     def solve(self) -> tuple[Floats, Floats, Floats]:
-        fixed = self.of.fixed
-        n = np.broadcast_to(self.n[:, :, :fixed], (len(self.effects), len(self.of.owner), fixed))
+        fixed = self.whole.fixed
+        n = np.broadcast_to(self.n[:, :, :fixed], (len(self.effects), len(self.whole.owner), fixed))
         response = self._stacked(self.u_response @ n, -n)
         return self.effects[:, :fixed, 0].copy(), n[:, :fixed] - np.eye(fixed), response
 
     def _stacked(self, finest: Floats, solved: Floats) -> Floats:
-        """A row for each random level, from those of the finest factor and of U."""
-        others = (self.penalty * solved)[:, self.of.fixed :]
+        """ZᵀP times something, for all random levels, from its rows for the finest factor and U."""
+        others = (self.penalty * solved)[:, self.whole.fixed :]
         return np.concatenate([*self.nested.by_factor(finest), others], axis=1)
 
 

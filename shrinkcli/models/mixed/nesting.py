@@ -1,7 +1,11 @@
-"""Random factors that lie one within the next, whose covariance inverts level by level.
+"""Nested random factors, such as mice within litters, whose covariance inverts level by level.
 
-With H the inverse of I + Σ λ_k Z_k Z_kᵀ over these factors, and Z the finest one's indicators,
-everything here is about F = ZᵀHZ. Arrays are genes × levels × anything.
+Let H be the inverse of I + Σ λ_k Z_k Z_kᵀ over these factors, and Z the finest one's indicators.
+This module multiplies by F = ZᵀHZ and differentiates log|H⁻¹|, in time linear in the levels.
+
+One rule does both. If a level's mean has the precision p given the level's own effect, it has the
+precision p / (1 + λp) once that effect is random. The sum of those over a coarser level is that
+level's p. Arrays are genes × levels, with a last axis where there are several columns.
 """
 
 from __future__ import annotations
@@ -15,11 +19,11 @@ from shrinkcli.tables import Floats, Ints
 
 
 class Grouping(Struct, frozen=True):
-    """Which group each member is in."""
+    """The group of each member: the level of each sample, or the coarser level of each level."""
 
     codes: Ints
-    order: Ints
-    starts: Ints
+    order: Ints  # of the members, group by group
+    starts: Ints  # where each group begins in that order
 
     @classmethod
     def of(cls, codes: Ints) -> Grouping:
@@ -30,11 +34,15 @@ class Grouping(Struct, frozen=True):
         return np.add.reduceat(values.take(self.order, axis=1), self.starts, axis=1)
 
     def spread(self, values: Floats) -> Floats:
+        """Each member gets its group's value."""
         return values.take(self.codes, axis=1)
 
 
 def find_chain(factors: Sequence[Ints]) -> tuple[list[int], list[Grouping]]:
-    """The factor with most levels and those around it, each with its grouping of the one before."""
+    """The factor with most levels, then each coarser one that the last nests in.
+
+    Each comes with its grouping of the one before; the first groups the samples.
+    """
     chain, groupings = [], []
     finer = np.arange(factors[0].size)
     for index in sorted(range(len(factors)), key=lambda index: -factors[index].max()):
@@ -52,8 +60,8 @@ class Nested(Struct, frozen=True):
 
     parents: list[Grouping]  # one fewer than the factors
     ratio: Floats
-    precision: list[Floats]  # of a level's mean, given its own effect
-    damping: list[Floats]  # the share of that which is left once the effect is random
+    precision: list[Floats]  # p, for each level
+    damping: list[Floats]  # 1 / (1 + λp)
 
     @classmethod
     def of(cls, parents: list[Grouping], count: Floats, ratio: Floats) -> Nested:
@@ -65,16 +73,16 @@ class Nested(Struct, frozen=True):
 
     def times(self, values: Floats) -> Floats:
         """F times values."""
-        return (self.precision[0] * self.damping[0])[:, :, None] * self._left(values, 0)
+        return (self.precision[0] * self.damping[0])[:, :, None] * self._less_coarser(values, 0)
 
-    def _left(self, values: Floats, k: int) -> Floats:
+    def _less_coarser(self, values: Floats, k: int) -> Floats:
         """The values of factor k's levels, less the effects predicted for the coarser factors."""
         if k == len(self.parents):
             return values
         parent, total = self.parents[k], self.precision[k + 1]
         weight = self.precision[k] * self.damping[k] / parent.spread(np.where(total, total, 1))
         mean = parent.sums(weight[:, :, None] * values)
-        kept = self.damping[k + 1][:, :, None] * self._left(mean, k + 1)
+        kept = self.damping[k + 1][:, :, None] * self._less_coarser(mean, k + 1)
         return values - parent.spread(mean) + parent.spread(kept)
 
     def by_factor(self, finest: Floats) -> list[Floats]:
@@ -85,34 +93,40 @@ class Nested(Struct, frozen=True):
         return sums
 
     def to_finest(self, values: Floats, k: int) -> Floats:
+        """Each of the finest levels gets the value of the level of factor k that holds it."""
         for parent in reversed(self.parents[:k]):
             values = parent.spread(values)
         return values
 
     def log_determinant(self) -> tuple[Floats, Floats, Floats]:
-        """Of H⁻¹, with tr(Z_kᵀHZ_k) and ‖Z_kᵀHZ_l‖²: its gradient in λ, and minus its Hessian."""
+        """log|H⁻¹|; its gradient in λ, tr(Z_kᵀHZ_k); and minus its Hessian, ‖Z_kᵀHZ_l‖².
+
+        It is the sum of log(1 + λp) over all levels. Each p depends on the λ of the finer factors,
+        so its derivatives are carried from factor to factor by the chain rule.
+        """
         genes, factors = len(self.ratio), len(self.damping)
         value, trace = np.zeros(genes), np.zeros((genes, factors))
         trace2 = np.zeros((genes, factors, factors))
-        # The derivatives of the levels' precisions in the finer factors' λ.
-        slope: list[Floats] = []
-        bend: dict[tuple[int, int], Floats] = {}
+        first: list[Floats] = []  # ∂p/∂λ_i
+        second: dict[tuple[int, int], Floats] = {}  # ∂²p/∂λ_i∂λ_j
         for k, (precision, damping) in enumerate(zip(self.precision, self.damping, strict=True)):
-            weight, pull, square = precision * damping, self.ratio[:, k, None] * damping, damping**2
+            weight = precision * damping  # ∂/∂λ_k of log(1 + λ_k·p)
+            in_p = self.ratio[:, k, None] * damping  # ∂/∂p of the same
+            square = damping**2  # ∂weight/∂p
             value -= np.log(damping).sum(axis=1)
             trace[:, k] += weight.sum(axis=1)
             trace2[:, k, k] += (weight**2).sum(axis=1)
             for i in range(k):
-                trace[:, i] += (pull * slope[i]).sum(axis=1)
-                trace2[:, k, i] -= (square * slope[i]).sum(axis=1)
+                trace[:, i] += (in_p * first[i]).sum(axis=1)
+                trace2[:, k, i] -= (square * first[i]).sum(axis=1)
                 for j in range(i + 1):
-                    both = pull * slope[i] * slope[j]
-                    trace2[:, i, j] += (pull * (both - bend[i, j])).sum(axis=1)
-                    bend[i, j] = square * (bend[i, j] - 2 * both)
+                    both = in_p * first[i] * first[j]
+                    trace2[:, i, j] += (in_p * (both - second[i, j])).sum(axis=1)
+                    second[i, j] = square * (second[i, j] - 2 * both)
             if k < len(self.parents):
                 sums = self.parents[k].sums
-                bend |= {(k, i): -2 * weight * square * slope[i] for i in range(k)}
-                bend[k, k] = 2 * weight * weight**2
-                bend = {pair: sums(each) for pair, each in bend.items()}
-                slope = [*(sums(square * each) for each in slope), sums(-(weight**2))]
+                second |= {(k, i): -2 * weight * square * first[i] for i in range(k)}
+                second[k, k] = 2 * weight * weight**2
+                second = {pair: sums(each) for pair, each in second.items()}
+                first = [*(sums(square * each) for each in first), sums(-(weight**2))]
         return value, trace, trace2 + np.swapaxes(np.tril(trace2, -1), 1, 2)
