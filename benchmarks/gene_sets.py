@@ -4,6 +4,7 @@ import resource
 import subprocess
 import sys
 import tempfile
+import warnings
 from functools import cache
 from itertools import product
 from pathlib import Path
@@ -156,7 +157,7 @@ def error_rates(results):
 
 
 def rows_by_method(results):
-    for size, (method, label) in product(SIZES, METHODS.items()):
+    for size, (method, label) in product(sorted(set(results["size"])), METHODS.items()):
         own = results[(results["size"] == size) & (results["method"] == method)]
         if not own.empty:
             yield [f"{size} v {size}", label], own
@@ -180,7 +181,7 @@ def publish_splits(draws=DRAWS):
     ]
     publish(PAGE, "set-power", table([*header[:2], *(f"`{name}`" for name in CLASSES)], rows))
 
-    cells = product(CLASSES, SIZES, ("null", "scattered"))
+    cells = product(CLASSES, (2, *SIZES), ("null", "scattered"))
     results = pd.concat(splits(*cell, draws, whole=True) for cell in cells)
     rows = [[*start, *error_rates(own)] for start, own in rows_by_method(results)]
     publish(PAGE, "set-whole", table(header, rows))
@@ -237,6 +238,7 @@ def publish_time(repeats=5):
 
 
 def main():
+    warnings.simplefilter("ignore", shrinkcli.ShrinkWarning)
     publish_true_sets()
     publish_time()
     publish_splits()

@@ -8,7 +8,8 @@ from shrinkcli.design.model import Design, indicators, orthonormal
 from shrinkcli.resampling.relabelling import relabelling_for
 from shrinkcli.tables import Floats, Ints
 
-RESAMPLES = 1000
+# With 1,000, the seed alone moves a p-value near 0.0005 about twofold.
+RESAMPLES = 4000
 LEAST_RELABELLINGS = 30  # that give different statistics: 4 against 4 has 35, and 6 pairs have 32
 LEAST_UNITS = 7  # whose signs are flipped
 

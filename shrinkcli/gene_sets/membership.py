@@ -8,7 +8,7 @@ import numpy as np
 from msgspec import Struct
 from scipy import sparse
 
-from shrinkcli.tables import Floats, Ints, Matrix
+from shrinkcli.tables import Floats, Ints
 
 
 class Background(Struct, frozen=True):
@@ -46,9 +46,9 @@ class Membership(Struct, frozen=True):
         entries = np.repeat(1 / sizes, sizes), np.concatenate(members), np.r_[0, sizes.cumsum()]
         return cls(sizes, sparse.csr_matrix(entries, shape=(sizes.size, genes)))
 
-    def means(self, values: Matrix) -> Floats:
+    def means(self, values: Floats) -> Floats:
         """Each set's mean of the rows of `values`."""
-        return np.asarray(self.averaging.astype(values.dtype) @ values, dtype=np.float64)
+        return np.asarray(self.averaging @ values)
 
     @property
     def share_of_genes(self) -> Floats:

@@ -15,35 +15,59 @@ from shrinkcli.gene_sets.membership import Membership
 from shrinkcli.tables import Floats, Matrix, chunks
 
 LEAST_SKEWNESS = 0.3  # a sum of squares leans to the right, whatever a few resamples suggest
-BLOCK_CELLS = 1_000_000
+RESAMPLES_OF_ALL_GENES = 100  # moments over thousands of genes need no more
+BLOCK_CELLS = 500_000
 
 
 def mixed_test(values: Floats, sets: Membership, directions: Floats) -> Floats:
     """P-values, from the standardised genes and the directions of `resampled_directions`."""
-    resamples, samples, df_effect = directions.shape
-    side_by_side = directions.transpose(1, 0, 2).reshape(samples, -1)
-    second_moment = side_by_side @ side_by_side.T / resamples
-    # Each gene is measured from its own mean over the resamples, which gaps would lower.
-    usual = ((values @ second_moment) * values).sum(axis=1).astype(np.float32)
-
-    single = values.astype(np.float32)
-    statistic = np.empty((sets.sizes.size, resamples))
-    gene_moments = np.empty((2, resamples))
-    for block in chunks(resamples, len(values), BLOCK_CELLS):
-        squares = np.repeat(-usual[:, None], block.stop - block.start, axis=1)
-        for column in range(df_effect):
-            squares += np.square(single @ directions[block, :, column].T.astype(np.float32))
-        squares -= squares.mean(axis=0)
-        statistic[:, block] = sets.means(squares)
-        gene_moments[:, block] = _second_and_third_moments(squares, axis=0)
-
+    statistic = _statistics(values, sets, directions)
+    statistic -= statistic.mean(axis=1, keepdims=True)
     variance, third = _second_and_third_moments(statistic, axis=1)
-    # Real effects spread the genes' squares beyond what the resamples show. A random set would
-    # catch its share of that, so the moments of that share are added to the null's.
-    excess = np.maximum(gene_moments[:, 0] - gene_moments.mean(axis=1), 0)
-    variance += excess[0] * sets.sampling_variance
-    third += excess[1] * sets.sampling_variance**2
+    excess_variance, excess_third = _excess_among_genes(values, directions)
+    variance += excess_variance * sets.sampling_variance
+    third += excess_third * sets.sampling_variance**2
     return _gamma_tail(statistic[:, 0], np.where(variance > 0, variance, np.nan), third)
+
+
+def _statistics(values: Floats, sets: Membership, directions: Floats) -> Floats:
+    """Sets × resamples."""
+    in_a_set = np.unique(sets.averaging.indices)
+    members = values[in_a_set].astype(np.float32)
+    averaging = sets.averaging[:, in_a_set].astype(np.float32)
+    statistic = np.empty((sets.sizes.size, len(directions)))
+    for block in chunks(len(directions), len(members), BLOCK_CELLS):
+        statistic[:, block] = averaging @ _squares(members, directions[block])
+    # The mean square of all genes needs only their covariance between samples.
+    covariance = values.T @ values / len(values)
+    for column in directions.T:
+        statistic -= ((covariance @ column) * column).sum(axis=0)
+    return statistic
+
+
+def _squares(values: Matrix, directions: Floats) -> Matrix:
+    """Each gene's squared effect along each resample's directions."""
+    first, *others = (values @ column.astype(values.dtype) for column in directions.T)
+    squares: Matrix = np.square(first, out=first)
+    for along in others:
+        squares += np.square(along)
+    return squares
+
+
+def _excess_among_genes(values: Floats, directions: Floats) -> tuple[float, float]:
+    """How far the second and third moments of the genes' squares exceed those in the resamples.
+
+    Real effects spread the squares. A random set would catch its share of that, so the moments of
+    that share belong to the null.
+    """
+    side_by_side = np.hstack(list(directions))
+    # Each gene is measured from its own mean over the resamples, which gaps would lower.
+    usual = ((values @ (side_by_side @ side_by_side.T / len(directions))) * values).sum(axis=1)
+    squares = _squares(values, directions[:: max(len(directions) // RESAMPLES_OF_ALL_GENES, 1)])
+    squares -= usual[:, None]
+    squares -= squares.mean(axis=0)
+    second, third = _second_and_third_moments(squares, axis=0)
+    return max(second[0] - second.mean(), 0), max(third[0] - third.mean(), 0)
 
 
 def _second_and_third_moments(centred: Matrix, axis: int) -> tuple[Floats, Floats]:

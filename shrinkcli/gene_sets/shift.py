@@ -22,6 +22,7 @@ from shrinkcli.tables import Floats
 LEAST_SETS_FOR_PRIOR = 3
 LEAST_SETS_FOR_TREND = 20
 SETS_PER_PRIOR_DF = 2
+MOST_PRIOR_PER_OWN_DF = 3
 
 
 class Shift(Struct, frozen=True):
@@ -78,13 +79,22 @@ def _moderated(of_sets: Summary, sets: Membership, independent: float) -> tuple[
     prior = fit_moments(relative)
     # A few sets may be far more tightly correlated than the rest. They keep their own variances.
     prior_df = np.minimum(prior.df.item(), fit_robustly(relative, "stein").prior_df(relative)[0])
-    # Sets that overlap or move together agree by construction, which would pass for a firm prior.
-    # It cannot be worth more df than the other sets hold, nor be known closely from a few sets.
-    most_df = min(float(np.median(own_df)) * (independent - 1), (count - 1) / SETS_PER_PRIOR_DF)
-    prior_df = np.minimum(prior_df, most_df)
+    prior_df = np.minimum(prior_df, _most_prior_df(float(np.median(own_df)), count, independent))
     df[usable] = own_df + prior_df
     variance[usable] = (own_df * own + prior_df * prior.scale.item() * expected) / df[usable]
     return variance, df
+
+
+def _most_prior_df(own_df: float, sets: int, independent: float) -> float:
+    """The prior is fitted as if the sets were many and independent, which makes it look too firm.
+
+    Sets that overlap or move together have like variances by construction. So the prior is never
+    worth more df than the other independent sets hold. Nor can its firmness be learned from a few
+    sets, or from variances that are themselves very noisy, as those of 2 samples against 2 are.
+    """
+    return min(
+        own_df * (independent - 1), (sets - 1) / SETS_PER_PRIOR_DF, own_df * MOST_PRIOR_PER_OWN_DF
+    )
 
 
 def _independent_sets(means: Floats, genes: Standardised, design: Design) -> float:

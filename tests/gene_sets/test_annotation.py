@@ -90,7 +90,7 @@ def test_a_poor_match_warns_and_none_is_an_error():
     table, log = pd.DataFrame({"id": ["p1", "q"], "s": ["A", "B"]}), Log()
     joined(["p1", "p2", "p3"], table, log)
     assert "Annotated 1 of 3" in log.warnings[0]
-    with pytest.raises(DataError, match="no column of .* holds the IDs"):
+    with pytest.raises(DataError, match=r"no column of .* holds the IDs"):
         joined(["p7"], table)
 
 

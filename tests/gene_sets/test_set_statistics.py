@@ -77,6 +77,15 @@ def test_sets_that_are_nearly_one_do_not_pass_for_a_firm_prior():
     assert (np.array(found) < 0.05).mean() < 0.075
 
 
+def test_few_sets_or_few_samples_cannot_give_a_firm_prior():
+    rng = np.random.default_rng(10)
+    # The df are at most 4 + 2 from five sets, and 2 + 6 at 2 against 2.
+    for samples, members, most_df in ((6, MEMBERS[:5], 6), (4, MEMBERS, 8)):
+        for _ in range(10):
+            shift = both_tests(noise(rng, samples, np.zeros(SETS)), members).shift
+            assert (shift.p_value >= stats.f.sf(shift.statistic, 1, most_df) - 1e-12).all()
+
+
 def test_one_tight_set_keeps_its_own_variance_among_loose_ones():
     rng = np.random.default_rng(5)
     members = [*MEMBERS, *(600 + rng.choice(400, SIZE, replace=False) for _ in range(300))]
