@@ -9,7 +9,7 @@ from itertools import product
 import numpy as np
 
 import shrinkcli
-from benchmarks import real_data
+from benchmarks import corrections, real_data, real_noise
 from benchmarks.designs import LAYOUTS, PRIORS, Layout, draw, outcome, two_groups
 from benchmarks.pages import publish, table
 
@@ -165,7 +165,16 @@ def intervals():
 
 PARTS = {
     part.__name__: part
-    for part in (real_data.real, real_data.counts, designs, hypotheses, power, intervals)
+    for part in (
+        real_noise.real_noise,
+        real_data.real,
+        real_data.proteins,
+        corrections.corrections,
+        designs,
+        hypotheses,
+        power,
+        intervals,
+    )
 }
 
 if __name__ == "__main__":

@@ -29,12 +29,6 @@ CONTRASTS = {
     "`golub`": ("golub", "class", "ALL", "AML"),
     "`colon`": ("colon", "tissue", "normal", "tumour"),
 }
-CLASSES = {
-    "`all`, B": ("all", "lineage", "B"),
-    "`golub`, ALL": ("golub", "class", "ALL"),
-    "`colon`, tumour": ("colon", "tissue", "tumour"),
-    "`snf2`": ("snf2", "quality", "good"),
-}
 WHOLE = {
     "`airway`, 4 pairs": ("airway", {"group": "dex", "block": "cell"}),
     "`pasilla`, by library type": ("pasilla", {"group": "condition", "block": "type"}),
@@ -48,7 +42,6 @@ WHOLE = {
     },
 }
 SIZES = (2, 3, 5)
-COUNTS = ("snf2", "airway", "pasilla")
 
 
 @cache
@@ -77,18 +70,6 @@ def two_groups(matrix, first, second, runs):
 
 def members(sheet, column, level):
     return sheet.index[sheet[column] == level].to_numpy()
-
-
-def splits_of_one_class(label, size, draws, runs=RUNS):
-    """For each run: the mean share of p < 0.05, and the share of splits with any call."""
-    name, column, level = CLASSES[label]
-    (matrix, sheet), rng, found = load(name), generator(label, size), []
-    for _ in range(draws):
-        drawn = rng.choice(members(sheet, column, level), 2 * size, replace=False)
-        values = log_counts(matrix[drawn]) if name in COUNTS else matrix[drawn]
-        results = two_groups(values, drawn[:size], drawn[size:], runs.values())
-        found.append([false_alarms(result) for result in results])
-    return np.mean(found, axis=0)
 
 
 def false_alarms(result):
@@ -138,15 +119,6 @@ def pairs(values, first, second, scale=1):
 
 
 def real():
-    cells = [(label, size, 100) for size, label in product(SIZES, CLASSES)]
-    found = each(splits_of_one_class, cells)
-    rows = [
-        [label, f"{size} v {size}", *pairs(values, ".1f", ".0f", 100)]
-        for (label, size, _), values in zip(cells, found, strict=True)
-    ]
-    rows.append(["Mean", "", *pairs(np.mean(found, axis=0), ".1f", ".0f", 100)])
-    publish("calibration.md", "splits", table(["Class", "", *RUNS], rows))
-
     cells = [(label, size, 40) for size, label in product((*SIZES, 8), CONTRASTS)]
     cells = [cell for cell in cells if cell[:2] != ("`golub`", 8)]  # it has 11 of one class
     found = each(true_contrast, cells)
@@ -163,29 +135,6 @@ def real():
     publish("calibration.md", "whole", table(["Experiment", *RUNS, *voom], rows))
 
 
-def splits_of_counts(size, thinned, bad, weights, draws=60):
-    """As `splits_of_one_class`, then the true calls with effects in a fifth of the genes."""
-    (matrix, sheet), rng, found = load("snf2"), generator(size, thinned, bad), []
-    good, rejected = (sheet.index[(sheet["quality"] == "good") == side] for side in (True, False))
-    runs = [{"counts": True, "sample_weights": weights} | run for run in (LIMMA, {})]
-    for _ in range(draws):
-        drawn = rng.choice(good, 2 * size, replace=False)
-        if bad:
-            drawn[[0, -1]] = rng.choice(rejected, 2, replace=False)
-        first, second = drawn[:size], drawn[size:]
-        counts = matrix[drawn].copy()
-        counts[second] = rng.binomial(counts[second], thinned)
-        alarms = [false_alarms(result) for result in two_groups(counts, first, second, runs)]
-        fold = rng.normal(0, 0.5, (len(counts), 1)) * (rng.random((len(counts), 1)) < 0.2)
-        for side, sign in ((first, 1), (second, -1)):  # thinning one side keeps them counts
-            counts[side] = rng.binomial(counts[side], np.exp(np.minimum(sign * fold, 0)))
-        calls = (
-            r["call"][fold[:, 0] != 0] != "none" for r in two_groups(counts, first, second, runs)
-        )
-        found.append([[*alarm, true.sum()] for alarm, true in zip(alarms, calls, strict=True)])
-    return np.mean(found, axis=0)
-
-
 def spiked_proteins(amounts, runs):
     """The true and false calls of each run."""
     generator()
@@ -197,21 +146,7 @@ def spiked_proteins(amounts, runs):
         yield called.sum(), (~called).sum()
 
 
-def counts():
-    cases = {
-        "3 v 3": (3, 1, False),
-        "3 v 3, one side at a fifth of the depth": (3, 0.2, False),
-        "4 v 4, a rejected replicate in each": (4, 1, True),
-    }
-    cells = list(product(cases, (None, "auto")))
-    found = each(splits_of_counts, [(*cases[label], weights) for label, weights in cells])
-    rows = [
-        [label, weights or "", *(f"{100 * a:.1f} / {100 * b:.0f} / {c:.0f}" for a, b, c in values)]
-        for (label, weights), values in zip(cells, found, strict=True)
-    ]
-    header = ["`snf2`", "`--sample-weights`", "limma-voom", "default"]
-    publish("calibration.md", "counts", table(header, rows))
-
+def proteins():
     limma, peptides = LIMMA | {"method": "smyth:legacy=false"}, {"trend_on": "peptides"}
     runs = {
         "limma": limma,

@@ -48,10 +48,9 @@ class ContrastMessages:
         parts = []
         for note in {note: None for tally in self._notes for note in tally}:
             counts = [tally[note] for tally in self._notes]
-            bound = "up to " if min(counts) < max(counts) else ""
-            parts.append(f"{note!r} for {bound}{counted(max(counts), 'gene')}")
+            genes = counted(max(counts), "gene")
+            if min(counts) < max(counts):
+                genes = f"up to {genes} of a contrast"
+            parts.append(f"{note!r} for {genes}")
         if parts:
-            each = " of each contrast" if len(self._notes) > 1 else ""
-            log.warn(
-                f"Not all genes{each} are treated alike. The column note says {'; '.join(parts)}."
-            )
+            log.warn(f"The column note says {'; '.join(parts)}.")

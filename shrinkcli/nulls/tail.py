@@ -33,8 +33,8 @@ class Pull(Struct, frozen=True):
     @classmethod
     def of(cls, df: float, labellings: int | None, rests_on_one_sample: bool) -> Pull:
         """`labellings` is their number if all are used, and None if they are drawn at random."""
-        # Genes share noise. When that noise happens to follow the observed labels, it leaves the
-        # residuals, and the other labellings get a light tail just when false calls are likeliest.
+        # On real data, where genes share noise, a small design's counted tail alone gives too many
+        # false discoveries. The excess fades as the samples grow in number, and so does the pull.
         if_lighter = min(LIGHT_PULL_DF / df, MOST_LIGHT_PULL)
         if labellings is None:
             return cls(if_lighter)

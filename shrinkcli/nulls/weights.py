@@ -11,7 +11,7 @@ import numpy as np
 from shrinkcli.tables import Floats, Ints
 
 # The density of the p-values is constant over the smallest few. Otherwise the very smallest would
-# always lose its weight, even when it is small by chance alone.
+# lose its weight even when it is small by chance alone, which matters in a table of few genes.
 LEAST_RUN = 5
 KNOTS = 80  # the density is a step function with at most this many steps
 LEAST_BAND = 15  # genes in the band of the largest variances

@@ -75,7 +75,7 @@ def test_bad_sets_of_shards_are_refused_by_name(
     for damaged in (whole[:-1], whole[:40], whole[:5], b"", whole[:-9] + b"x" + whole[-8:]):
         two.write_bytes(damaged)
         assert f"{two} is" in (message := refusal(one, two, three)) and "truncated" in message
-    two.write_bytes(whole.replace(b"shard 2 ", b"shard 3 ", 1))
+    two.write_bytes(whole.replace(b"shard 3 ", b"shard 4 ", 1))
     assert "Upgrade shrinkcli" in refusal(one, two, three)
     assert "two.csv is not a shard" in refusal(two_contrasts[0])
     assert "absent.shard" in refusal(one, "absent.shard")
