@@ -98,7 +98,7 @@ def _prepared(
             prepared = weighted_and_adjusted(shared, asked[0], settings, given)
         treatment = treatment_of(prepared, experiment, settings, filtered, given is not None)
         if about_samples is None:
-            findings = check_samples(prepared, designs)
+            findings = check_samples(prepared, designs, experiment.sheet)
             about_samples = sample_messages.of_findings(
                 findings, experiment, designs[0], treatment, inputs
             )

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 
 from shrinkcli.design.model import Design
 from shrinkcli.jobs.problem import HiddenFactor, Treatment
-from shrinkcli.jobs.sample_messages import Message, with_numbers
+from shrinkcli.jobs.sample_messages import LEAST_DF_FOR_FACTORS, Message, with_numbers
 from shrinkcli.log import counted
 from shrinkcli.models.summary import Summary
 from shrinkcli.preparation.gaps import GapPattern, tests_ratios
@@ -18,7 +18,6 @@ from shrinkcli.preparation.prepare import Prepared
 MANY_DROPOUTS = 0.03
 DF_OF_2_V_2, DF_OF_4_V_4 = 2, 6
 FEW_SAMPLES_FOR_REML = 12
-FEW_DF_FOR_FACTORS = 12
 LEAST_CALLS_COMPARED = 20
 CONFOUNDED_P = 0.01
 LEAST_SHARE_NAMED = 0.1  # of a factor, for a column of the sheet to be named as following it
@@ -47,24 +46,20 @@ def of_scaling(prepared: Prepared, treatment: Treatment, design: Design) -> Iter
             f"their precision; {treatment.filtered_genes:,} have too few reads.",
             "info",
         )
-    if prepared.dropout_share > MANY_DROPOUTS and _df(design) <= DF_OF_4_V_4:
+    if prepared.dropout_share > MANY_DROPOUTS and design.error_df() <= DF_OF_4_V_4:
         yield Message(
             "dropouts",
             f"{prepared.dropout_share:.0%} of the counts are 0 where a replicate has reads. With "
             "so few samples such zeros hide real changes, and make false ones where they fill a "
             "group by chance. Add replicates, or if a 0 means that the gene was not measured, add "
             "--missing 0.",
-            "grave" if _df(design) <= DF_OF_2_V_2 else "warning",
+            "grave" if design.error_df() <= DF_OF_2_V_2 else "warning",
         )
     if treatment.normalize != "none":
         factors = list((treatment.scale_factors or {}).values())
         spread = f", with factors from {min(factors):.3g} to {max(factors):.3g}" if factors else ""
         method = treatment.normalize.replace("tmm", "TMM")
         yield Message("normalised", f"Normalised by {method}{spread}.", "info")
-
-
-def _df(design: Design) -> int:
-    return int(design.samples.size - design.basis().shape[1])
 
 
 def of_gaps(pattern: GapPattern | None, prepared: Prepared, design: Design) -> Iterator[Message]:
@@ -133,10 +128,10 @@ def of_factors(
     described = "; ".join(_described(factor, design) for factor in treatment.hidden_factors)
     text = f"{prefix}Adjusted for {counted(len(used), 'hidden factor')}. {described}."
     yield Message(f"factors of {design.label}", text, "info")
-    if used and _df(design) < max(FEW_DF_FOR_FACTORS, 2 * len(used)):
+    if used and design.error_df() < max(LEAST_DF_FOR_FACTORS, 2 * len(used)):
         yield Message(
             "few samples for factors",
-            f"With only {_df(design)} degrees of freedom, {counted(len(used), 'hidden factor')} "
+            f"With only {design.error_df()} degrees of freedom, {counted(len(used), 'hidden factor')} "
             "cannot be told well from the effect, and too many of the calls may be false. Give a "
             "batch that you know as --block, or confirm the calls without --hidden-factors.",
             "grave",
@@ -168,7 +163,7 @@ def _cost_of_adjusting(
             "itself. If it is a batch, the calls cannot be told from it."
         )
     without, adjusted = round(factors.called_without * genes), round(factors.called_with * genes)
-    share = float(factors.follows_tested.sum())
+    share = factors.overlap / design.df_effect
     lost_most = without >= LEAST_CALLS_COMPARED and adjusted < without / 2
     if not lost_most and factors.confounding_p_value(design) >= CONFOUNDED_P:
         return None

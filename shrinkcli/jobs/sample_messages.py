@@ -3,24 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
-from operator import attrgetter
 from typing import Literal
 
-import numpy as np
 from msgspec import Struct
 
-from shrinkcli.design.model import Design, indicators
+from shrinkcli.design.model import Design
 from shrinkcli.jobs.problem import Inputs, Treatment
 from shrinkcli.log import Log, listing, pasted
 from shrinkcli.preparation.copies import Copy
 from shrinkcli.preparation.sample_check import Findings, StrongFactor, UnequalNoise
-from shrinkcli.preparation.sheet_columns import Association, associations
 from shrinkcli.tables import Experiment
 
 MOST_NAMED = 8
-# A column of the sheet accounts for a factor if it explains this share of it, at this p-value.
-LEAST_SHARE_EXPLAINED, MOST_P_VALUE = 0.5, 0.005
-LEAST_DF_TO_SUGGEST_FACTORS = 12
+LEAST_DF_FOR_FACTORS = 12  # with fewer, hidden factors do not hold the level
 
 
 class Message(Struct, frozen=True):
@@ -74,7 +69,7 @@ def of_findings(
         messages.append(Message("misplaced", text, about=names))
     can_adjust = not (design.random or design.unequal_variances)
     if findings.strong_factor and settings.hidden_factors is None and can_adjust:
-        messages += _of_strong_factor(findings.strong_factor, experiment, design)
+        messages += _of_strong_factor(findings.strong_factor, design)
     if findings.block_dwarfs_mean and inputs.design.one_sample and inputs.design.block:
         messages.append(_of_dye_swap(inputs.design.block[0], experiment))
     return messages
@@ -135,34 +130,19 @@ def _of_unequal_noise(found: list[UnequalNoise], inputs: Inputs) -> Message:
     return Message("unequal noise", text, level, [worst.target, worst.reference])
 
 
-def _of_strong_factor(
-    factor: StrongFactor, experiment: Experiment, design: Design
-) -> Iterator[Message]:
+def _of_strong_factor(factor: StrongFactor, design: Design) -> Iterator[Message]:
     """Nothing is said where the sheet does not name it and the samples are too few to find it."""
     opening = f"One factor that is not in the design makes up {factor.share:.0%} of the noise"
-    df = design.samples.size - design.basis().shape[1]
-    found = min(
-        associations(factor.scores, experiment.sheet), key=attrgetter("p_value"), default=None
-    )
-    if found and found.share >= LEAST_SHARE_EXPLAINED and found.p_value <= MOST_P_VALUE:
-        flags = pasted(_flag_for(found, experiment, design), found.column)
-        other = ", or --hidden-factors auto" if df >= LEAST_DF_TO_SUGGEST_FACTORS else ""
-        text = f"{opening}, and it follows the column {found.column!r}. Add {flags}{other}."
+    can_be_found = design.error_df() >= LEAST_DF_FOR_FACTORS
+    if factor.column is not None:
+        name, remedy = factor.column.column, "--block" if factor.can_block else "--random"
+        flags = pasted("--covariate" if factor.column.as_number else remedy, name)
+        other = ", or --hidden-factors auto" if can_be_found and factor.can_block else ""
+        text = f"{opening}, and it follows the column {name!r}. Add {flags}{other}."
         yield Message("strong factor", text)
-    elif df >= LEAST_DF_TO_SUGGEST_FACTORS:
+    elif can_be_found:
         text = f"{opening}. If it may be a batch, add --hidden-factors auto."
         yield Message("strong factor", text, "warning" if factor.dominant else "info")
-
-
-def _flag_for(found: Association, experiment: Experiment, design: Design) -> str:
-    """Levels that each lie within one group cannot be blocks."""
-    if found.as_number:
-        return "--covariate"
-    codes = np.unique([str(cell) for cell in experiment.sheet[found.column]], return_inverse=True)[
-        1
-    ]
-    blocked = design.adjusted_for(indicators(codes))
-    return "--block" if blocked.directions()[1].shape[1] == design.df_effect else "--random"
 
 
 def _of_dye_swap(column: str, experiment: Experiment) -> Message:

@@ -25,9 +25,11 @@ LEAST_DF_LEFT = 3
 DF_PER_FACTOR, MOST_FACTORS = 4, 10  # what `auto` allows itself
 OVER_NOISE = 1.25  # a factor's variance, over the largest that independent noise would give
 SET_ASIDE_FDR = 0.2
-# A batch that partly follows the groups makes a first pass call its genes, which hides it. A second
-# pass, adjusted for what the first found, gives them back. More passes would absorb real effects.
-PASSES = 2
+# A batch that partly follows the groups makes a first pass call its genes, which hides it. Each
+# further pass is adjusted for what the last one found, and gives more of those genes back.
+PASSES = 3
+MOST_OVER_REGRESSION = 1.2  # see `_with_imbalance_capped`
+REWEIGHTINGS, BIWEIGHT_CUT = 8, 4.685  # of that regression; the cut is Tukey's, in sds
 MOST_OF_TESTED = 0.8  # of what is tested, the share that the factors together may account for
 COMPARED_FDR = 0.05
 
@@ -39,6 +41,7 @@ class Factors(Struct, frozen=True):
     explained: Floats  # its share of the variance of the standardised, unchanged genes
     follows_tested: Floats  # the share of its variance that the tested columns explain
     adjusted: list[bool]  # False for one that is too like the tested columns to enter the design
+    overlap: float  # the dimensions that the adjusted factors share with the tested columns
     # The share of the genes that a quick test calls without the factors, and with them.
     called_without: float
     called_with: float
@@ -56,7 +59,7 @@ class Factors(Struct, frozen=True):
         used, tested = sum(self.adjusted), design.df_effect
         room = design.samples.size - design.directions()[0].shape[1]
         smaller, larger = sorted((used, tested))
-        share = self.follows_tested[self.adjusted].sum() / smaller
+        share = self.overlap / smaller
         return float(special.betainc(smaller * (room - larger) / 2, used * tested / 2, 1 - share))
 
 
@@ -77,33 +80,75 @@ def find_factors(
     nuisance = orthonormal(design.nuisance * root)
     tested = orthonormal(design.tested * root, beyond=nuisance)
     residual = _standardised_residuals(values, design, root, nuisance)
-    if (informative := int(residual.any(axis=1).sum())) < LEAST_GENES:
+    informative = np.flatnonzero(residual.any(axis=1))
+    if informative.size < LEAST_GENES:
         raise DataError(
             f"--hidden-factors needs {LEAST_GENES} genes that vary and have most of their values, "
-            f"and there are {informative}. Drop it."
+            f"and there are {informative.size}. Drop it."
         )
     count = _count(residual - (residual @ tested) @ tested.T, df) if wanted is None else wanted
 
     plain = adjusted_p = first_pass(values, design, weight)
     explained, directions = np.zeros(0), np.zeros((samples, 0))
     adjusted: list[bool] = []
-    for _ in range(PASSES if count else 0):
+    for done in range(1, PASSES + 1) if count else ():
         # If nearly all genes are called, those that are least surely changed have to serve.
-        enough = np.sort(adjusted_p[residual.any(axis=1)])[-LEAST_GENES]
+        enough = np.sort(adjusted_p[informative])[-LEAST_GENES]
         explained, directions = components(residual[adjusted_p >= min(SET_ASIDE_FDR, enough)])
-        adjusted = _admitted(((tested.T @ directions) ** 2).sum(axis=0), count)
+        adjusted = _admitted(_share_along(tested, directions), count)
         explained, directions = explained[: len(adjusted)], directions[:, : len(adjusted)]
-        covariates = directions[:, adjusted] / root
-        adjusted_p = first_pass(values, design.adjusted_for(covariates), weight)
+        if done == PASSES and any(adjusted):
+            capped = _with_imbalance_capped(directions[:, adjusted], tested, residual[informative])
+            directions[:, adjusted] = capped
+        with_factors = design.adjusted_for(directions[:, adjusted] / root)
+        adjusted_p = first_pass(values, with_factors, weight)
     scores = directions / root
     return Factors(
         scores / np.sqrt((scores**2).mean(axis=0)),
         explained,
-        ((tested.T @ directions) ** 2).sum(axis=0),
+        _share_along(tested, directions),
         adjusted,
+        float(((tested.T @ orthonormal(directions[:, adjusted])) ** 2).sum()),
         float(np.mean(plain <= COMPARED_FDR)),
         float(np.mean(adjusted_p <= COMPARED_FDR)),
     )
+
+
+def _share_along(basis: Floats, columns: Floats) -> Floats:
+    return np.asarray(((basis.T @ columns) ** 2).sum(axis=0) / (columns**2).sum(axis=0))
+
+
+def _with_imbalance_capped(factors: Floats, tested: Floats, genes: Floats) -> Floats:
+    """Keep the factors from following the tested columns further than their loadings bear out.
+
+    Real effects that the passes did not call pull the components toward the tested columns, and
+    would be adjusted away. A true imbalance of a factor moves each gene in proportion to its
+    loading, which the variation within the groups shows alone. So a robust regression of the
+    effects on the loadings gives a second estimate, somewhat too low, and that sets the limit.
+    """
+    imbalance = tested.T @ factors
+    within = factors - tested @ imbalance
+    axes, triangle = np.linalg.qr(within)
+    effects, loadings = genes @ tested, genes @ axes
+    error = row_dot(genes, genes) - row_dot(effects, effects)
+    noise = np.sqrt(np.maximum(error - row_dot(loadings, loadings), 1e-3 * error + 1e-20))[:, None]
+    by_regression = [_robust_slopes(loadings / noise, effect) for effect in (effects / noise).T]
+    by_components = np.linalg.solve(triangle.T, imbalance.T)  # along the same axes
+    limit = MOST_OVER_REGRESSION * np.linalg.norm(by_regression)
+    size = np.linalg.norm(by_components)
+    return factors if size <= limit else within + tested @ imbalance * (limit / size)
+
+
+def _robust_slopes(predictors: Floats, response: Floats) -> Floats:
+    """Least squares through 0, reweighted a fixed number of times by Tukey's biweight."""
+    weight = np.ones(response.size)
+    for _ in range(REWEIGHTINGS):
+        weighted = predictors.T * weight
+        slopes = np.linalg.lstsq(weighted @ predictors, weighted @ response, rcond=None)[0]
+        miss = response - predictors @ slopes
+        cut = BIWEIGHT_CUT * 1.48 * np.median(np.abs(miss)) + 1e-100
+        weight = (1 - np.minimum(np.abs(miss) / cut, 1) ** 2) ** 2
+    return np.asarray(slopes)
 
 
 def _check_df(wanted: int | None, df: int) -> None:

@@ -17,6 +17,7 @@ from shrinkcli.preparation.hidden_factors import components, noise_share, unit_r
 from shrinkcli.preparation.mislabelling import misplaced_samples
 from shrinkcli.preparation.prepare import Prepared
 from shrinkcli.preparation.sample_weights import reml_weights
+from shrinkcli.preparation.sheet_columns import Association, Cells, associations
 from shrinkcli.tables import Floats, Matrix
 
 LEAST_GENES, MOST_GENES, CELLS = 100, 4000, 80_000
@@ -31,6 +32,8 @@ DISTORTION, BALANCED_DISTORTION = 1.4, 2.0
 # Sound experiments reach 0.25, but there the second component is not far behind.
 STRONG_SHARE, DOMINANT_SHARE, DOMINANT_OVER_SECOND = 0.1, 0.3, 2.5
 MOST_OF_ONE_SAMPLE = 0.5  # a component with more in one sample is that sample's noise
+# A column of the sheet accounts for a factor if it explains this share of it, at this p-value.
+LEAST_SHARE_EXPLAINED, MOST_P_VALUE = 0.5, 0.005
 DWARFING = 3.0  # a block's excess sum of squares, over the mean's
 
 
@@ -49,8 +52,9 @@ class StrongFactor(Struct, frozen=True):
     """The first principal component of the residuals."""
 
     share: float
-    scores: Floats
     dominant: bool  # stronger than sound experiments have
+    column: Association | None  # the column of the sheet that accounts for it
+    can_block: bool  # False if that column's levels each lie within one group
 
 
 class Findings(Struct, frozen=True):
@@ -65,7 +69,7 @@ class Findings(Struct, frozen=True):
     block_dwarfs_mean: bool = False
 
 
-def check_samples(prepared: Prepared, designs: Sequence[Design]) -> Findings:
+def check_samples(prepared: Prepared, designs: Sequence[Design], sheet: Cells) -> Findings:
     """The designs share one model."""
     design, probe = designs[0], _probe(prepared)
     copies = find_copies(probe, design)
@@ -87,6 +91,10 @@ def check_samples(prepared: Prepared, designs: Sequence[Design]) -> Findings:
     is_ratio = tests_ratios(design)
     scaled = (probe if is_ratio else probe - level) / scale
 
+    factor = _strong_factor(residual, design, sheet)
+    if copies and factor and factor.column:
+        # Beside a huge batch that the design lacks, the samples of one batch look like copies.
+        copies = find_copies(probe, design.adjusted_for(factor.column.predictors(sheet)))
     noise = _noise(residual, design, prepared.weight)
     unequal = [found for one in designs if (found := _unequal_noise(noise, one, len(probe)))]
     misplaced = (at for one in designs for at in misplaced_samples(scaled, one))
@@ -97,7 +105,7 @@ def check_samples(prepared: Prepared, designs: Sequence[Design]) -> Findings:
         {} if copies else _worst(noise, noise / (NOISE_RATIO * (1 + 1 / df))),
         [] if copies else unequal,
         list(dict.fromkeys(misplaced)),
-        None if copies else _strong_factor(residual, df),
+        None if copies else factor,
         is_ratio and _block_dwarfs_mean(scaled @ nuisance, scaled @ tested),
     )
 
@@ -190,14 +198,20 @@ def _unequal_noise(noise: Floats, design: Design, genes: int) -> UnequalNoise | 
     return UnequalNoise(*names, levels[0] / pooled, levels[1] / pooled, distortion)
 
 
-def _strong_factor(residual: Floats, df: int) -> StrongFactor | None:
+def _strong_factor(residual: Floats, design: Design, sheet: Cells) -> StrongFactor | None:
     shares, directions = components(unit_rows(residual))
-    beyond_noise = shares[0] - noise_share(df, len(residual))
+    beyond_noise = shares[0] - noise_share(design.error_df(), len(residual))
     if beyond_noise < STRONG_SHARE or (directions[:, 0] ** 2).max() > MOST_OF_ONE_SAMPLE:
         return None
     stands_alone = shares.size > 1 and shares[0] > DOMINANT_OVER_SECOND * shares[1]
     dominant = bool(beyond_noise > DOMINANT_SHARE or stands_alone)
-    return StrongFactor(float(shares[0]), directions[:, 0], dominant)
+    for column in sorted(associations(directions[:, 0], sheet), key=lambda found: found.p_value):
+        if column.share >= LEAST_SHARE_EXPLAINED and column.p_value <= MOST_P_VALUE:
+            blocked = design.adjusted_for(column.predictors(sheet))
+            if blocked.error_df() > 0:
+                can_block = blocked.directions()[1].shape[1] == design.df_effect
+                return StrongFactor(float(shares[0]), dominant, column, can_block)
+    return StrongFactor(float(shares[0]), dominant, None, False)
 
 
 def _block_dwarfs_mean(block: Floats, effect: Floats) -> bool:

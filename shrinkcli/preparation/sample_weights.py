@@ -23,7 +23,7 @@ MOST_CELLS_WITHOUT_LABELS = 500_000
 TOLERANCE_WITHOUT_LABELS = 1e-3
 SET_ASIDE_FDR = 0.1
 # A contrast is broad to the degree that the share of genes called at BROAD_FDR lies in this range.
-BROAD_FDR, BROAD_SHARES = 0.2, (0.15, 0.35)
+BROAD_FDR, BROAD_SHARES = 0.2, (0.2, 0.4)
 MOST_OVER_MEDIAN = 2.0
 
 
@@ -61,6 +61,8 @@ def weights_without_labels(
 
     # Samples that resemble each other, such as copies, look precise and would decide the test.
     log_weight = np.minimum(log_weight, np.log(MOST_OVER_MEDIAN))
+    # Among few samples, part of what looks like one sample's noise is shared with the others.
+    log_weight *= 1 - 1 / log_weight.size
     return SampleWeights(np.exp(log_weight - log_weight.mean()), converged)
 
 

@@ -12,6 +12,8 @@ from shrinkcli.design.sheet import as_number
 from shrinkcli.estimators.variance.base import f_tail
 from shrinkcli.tables import Floats
 
+Cells = Mapping[str, Sequence[str | None]]  # the sheet, by column
+
 
 class Association(Struct, frozen=True):
     column: str
@@ -19,8 +21,16 @@ class Association(Struct, frozen=True):
     p_value: float
     as_number: bool  # whether the column was taken as a measurement, and not as levels
 
+    def predictors(self, sheet: Cells) -> Floats:
+        """The column as a design would hold it. An empty cell is the mean, or one more level."""
+        cells = sheet[self.column]
+        if not self.as_number:
+            return indicators(np.unique([str(cell) for cell in cells], return_inverse=True)[1])
+        numbers = np.array([as_number(cell or "") for cell in cells], dtype=np.float64)
+        return np.nan_to_num(numbers - np.nanmean(numbers))[:, None]
 
-def associations(score: Floats, sheet: Mapping[str, Sequence[str | None]]) -> list[Association]:
+
+def associations(score: Floats, sheet: Cells) -> list[Association]:
     """The closest first. Columns that name each sample, or that never vary, are left out."""
     found = []
     for column, cells in sheet.items():
