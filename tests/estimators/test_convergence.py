@@ -18,6 +18,7 @@ BAYES = registry.choose("heterogeneity", "bayes")
     [
         (("--method", "npmle", "--mean-method", "none"), "variances"),
         (("--method", "mixture", "--mean-method", "none"), "variances"),
+        (("--method", "smyth", "--mean-method", "adaptive"), "effects"),
     ],
 )
 def test_a_prior_that_is_cut_short_is_warned_of(shrink, sample_data, monkeypatch, flags, what):
