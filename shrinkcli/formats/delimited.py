@@ -14,9 +14,18 @@ from shrinkcli.errors import DataError
 from shrinkcli.formats import limits, text_guard
 from shrinkcli.formats.arrow import native_reader, text_cells
 from shrinkcli.formats.cells import Cells, count_true
-from shrinkcli.formats.dialect import BLANKS, Layout, Record, find_layout, lines_of, records
-from shrinkcli.formats.grid import Grid
+from shrinkcli.formats.dialect import (
+    BLANKS,
+    Layout,
+    Record,
+    find_layout,
+    footer_start,
+    lines_of,
+    records,
+)
+from shrinkcli.formats.grid import Grid, key
 from shrinkcli.formats.header import columns_of, drop_blank_rows, extent, fit_header, is_comment
+from shrinkcli.formats.numbers import looks_like_number
 from shrinkcli.formats.source import File
 from shrinkcli.log import Log, counted
 
@@ -36,20 +45,48 @@ def read(file: File) -> Grid:
 def read_table(file: File, header_is_first: bool = False) -> Grid:
     name, layout = file.name, find_layout(file, header_is_first)
     limits.check_shape(name, 1, layout.width)
+    if file.request.header_optional:
+        layout = _with_numbered_header(layout, file)
+    file = _without_footer(file, layout)
     body = _Body(file, layout)
-    columns = drop_blank_rows(body.read_regular() or body.read_irregular(file.log))
-    header, columns = fit_header(name, layout.header.cells, columns, file.request.id_names)
+    found = drop_blank_rows(body.read_regular() or body.read_irregular(file.log))
+    names = fit_header(name, layout.header.cells, found, file.request.id_names)
+    columns = [found[column] for column in names]
     if layout.titles:
         line = file.lines_above + layout.header.first_line
-        file.log.info(f"{name}: the header is on line {line}; those above are titles.")
+        file.log.info(f"{name}: the header is on line {line}.")
     return Grid(
         name,
-        header,
+        list(names.values()),
         len(columns[0]) if columns else 0,
         columns.__getitem__,
         line_of=body.line_of,
         decimal_comma=layout.delimiter == ";",
+        above=[[row[i] if i < len(row) else "" for i in names] for row in layout.titles],
     )
+
+
+def _with_numbered_header(layout: Layout, file: File) -> Layout:
+    """If the supposed header is a row of values, the table starts there and gets a header."""
+    first = layout.header
+    cells = [cell.strip() for cell in first.cells[: extent(first.cells)]]
+    if not cells[0] or key(cells[0]) in file.request.id_names or not looks_like_number(cells[-1]):
+        return layout
+    names = [f"column_{column + 1}" for column in range(len(cells))]
+    return replace(layout, header=Record(names, first.first_line - 1, first.first_line - 1))
+
+
+def _without_footer(file: File, layout: Layout) -> File:
+    start = footer_start(file.data, layout)
+    if start is None:
+        return file
+    notes = [line.strip(" \t,;") for line in file.data[start:].decode().splitlines()]
+    notes = [line for line in notes if line]
+    file.log.info(
+        f"{file.name}: skipped {counted(len(notes), 'line')} of notes below the table, from "
+        f"{notes[0][:60]!r}."
+    )
+    return replace(file, data=file.data[:start])
 
 
 class _Body:
@@ -66,7 +103,8 @@ class _Body:
         start = sum(len(s.encode()) for s in islice(lines_of(data), self.layout.header.last_line))
         if delimiter == BLANKS:
             delimiter = " "
-            if any(data.find(s, start - 1) >= 0 for s in (b"  ", b"\t", b"\n ", b" \n", b" \r")):
+            padding = b"  ", b"\t", b"\n ", b" \n", b" \r"
+            if not start or any(data.find(spaces, start - 1) >= 0 for spaces in padding):
                 return None
         has_quotes = data.find(b'"', start) >= 0
         if has_quotes and data.find(f'{delimiter} "'.encode(), start) >= 0:

@@ -5,15 +5,20 @@ from __future__ import annotations
 import csv
 import datetime
 import io
+from collections.abc import Collection
 from typing import Any
 
 from msgspec.structs import replace
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from shrinkcli.errors import DataError
+from shrinkcli.formats.numbers import looks_like_number
 from shrinkcli.formats.source import File
 from shrinkcli.formats.workbook_size import oversized_worksheets
 from shrinkcli.log import listing
+
+PROBED_ROWS = 60
+HEADING_ROWS = 10
 
 
 def read(file: File) -> File:
@@ -66,16 +71,54 @@ def _choose(file: File, book: Any, oversized: dict[str, str]) -> str:
         return titles[0]
     tables = [t for t in titles if t in oversized or _holds_table(book.get_sheet_by_name(t))]
     tables = tables or titles
-    if beside := file.request.beside:
+    beside = file.request.beside
+    if beside:
         main = (file.request.part or "").casefold()
         tables = [title for title in tables if title.casefold() != main] or tables
         tables = [title for title in tables if beside in title.casefold()] or tables
+    if len(tables) > 1 and beside in (None, "sample") and oversized.keys().isdisjoint(tables):
+        tops = {t: book.get_sheet_by_name(t).to_python(nrows=PROBED_ROWS) for t in tables}
+        lists = _sample_lists(tops, file.request.listing)
+        tables = [title for title in tables if (title in lists) == bool(beside)] or tables
     if len(tables) > 1:
         remedy = f"Put {beside!r} in the name of another" if beside else "--sheet chooses another"
         file.log.warn(
             f"{file.name} has the worksheets {listing(tables, 20)}; the first is read. {remedy}."
         )
     return tables[0]
+
+
+def _sample_lists(tops: dict[str, list[list[Any]]], wanted: Collection[str]) -> set[str]:
+    """The worksheets that describe samples, judged by their first rows.
+
+    Such a one has in a column the `wanted` names, or those that head another worksheet's columns.
+    Failing that, it is one that holds mostly text.
+    """
+    lists = set()
+    for title, rows in tops.items():
+        headings = (row for other in tops if other != title for row in tops[other][:HEADING_ROWS])
+        names = set(wanted) or {cell for row in headings for cell in _spread_names(row)}
+        for column in zip(*rows, strict=True):
+            cells = {cell.strip() for cell in column if isinstance(cell, str)} - {""}
+            if len(cells & names) >= max(3, len(rows) / 2):
+                lists.add(title)
+    return lists or {title for title, rows in tops.items() if _is_mostly_text(rows)}
+
+
+def _spread_names(row: list[Any]) -> list[str]:
+    """The texts of a row that holds no numbers, as a header does."""
+    is_heading = not any(isinstance(cell, float) for cell in row)
+    return [cell.strip() for cell in row if isinstance(cell, str)] if is_heading else []
+
+
+def _is_mostly_text(rows: list[list[Any]]) -> bool:
+    """Without a fraction, or a row of three numbers, it is no matrix and no gene table."""
+    for row in rows:
+        texts = (repr(c).removesuffix(".0") if type(c) is float else _text(c) for c in row)
+        numbers = [text for text in texts if looks_like_number(text)]
+        if len(numbers) >= 3 or not all(map(str.isdecimal, numbers)):
+            return False
+    return True
 
 
 def _holds_table(worksheet: Any) -> bool:

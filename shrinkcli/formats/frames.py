@@ -37,6 +37,9 @@ def read_frame(name: str, frame: object) -> Grid:
         [_cells(s if s.dtype.kind == "O" else s.array[:0]).type for s in series],
         index=0 if levels else None,
         has_row_numbers=counts_rows,
+        categorical=frozenset(
+            title for title, s in zip(header, series, strict=True) if s.dtype.name == "category"
+        ),
     )
 
 

@@ -41,4 +41,6 @@ def read(file: File) -> Grid:
         for title, row in grid.annotations.items()
     }
     values = range(1 + row_fields, len(grid.header))
-    return replace(grid, index=0, value_columns=values, annotations=annotations, missing=(NULL,))
+    return replace(
+        grid, index=0, value_columns=values, annotations=annotations, usual_marker=float(NULL)
+    )

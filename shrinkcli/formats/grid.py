@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cache
 from typing import Any
 
@@ -26,9 +26,11 @@ from shrinkcli.formats.arrow import (
 )
 from shrinkcli.formats.cells import Cells, trimmed
 from shrinkcli.formats.texts import Texts
-from shrinkcli.tables import Bools, Column, Ints
+from shrinkcli.tables import Bools, Column, Floats, Ints
 
 Annotations = Mapping[str, Sequence[str | None]]
+# Some cells of a sparse matrix: their rows, their places among `value_columns`, and their values.
+Entries = tuple[Ints, Ints, Floats]
 
 
 class Grid(Struct, frozen=True):
@@ -46,7 +48,14 @@ class Grid(Struct, frozen=True):
     by_position: bool = False  # nothing names the rows, which stand for another file's columns
     value_columns: Sequence[int] | None = None  # where the format says which they are
     missing: tuple[str, ...] = ()  # numbers or words that mark a missing value here
+    usual_marker: float | None = None  # the format's number for a gap, which may also be a value
     annotations: Annotations = {}  # of the columns: a cell for each
+    above: Sequence[Sequence[str]] = ()  # the rows above the header, with a cell for each column
+    categorical: frozenset[str] = frozenset()  # columns and annotations typed as categories
+    value_name: str = ""  # what the values are called, where a heading says so
+    other_parts: Mapping[str, Floats] = {}  # some values of each matrix that was passed over
+    # Streams the value columns' cells that are not 0, where the whole may not fit in memory.
+    entries: Callable[[], Iterator[Entries]] | None = None
 
     @classmethod
     def of_text(cls, name: str, columns: Mapping[str, Sequence[str]], **more: Any) -> Grid:
@@ -85,6 +94,7 @@ class Grid(Struct, frozen=True):
             rows=len(rows),
             cells=lambda column: compute.take(self.cells(column)[:stop], chosen),
             line_of=None if line_of is None else lambda row: line_of(int(rows[row])),
+            entries=None,
         )
 
     def head(self, rows: int) -> Grid:
@@ -92,12 +102,25 @@ class Grid(Struct, frozen=True):
         top = self.take(np.arange(min(rows, self.rows)))
         return replace(top, cells=cache(top.cells))
 
+    def first_rows(self, rows: int) -> list[list[str]]:
+        top = self.head(rows)
+        return [list(row) for row in zip(*map(top.text, range(len(self.header))), strict=True)]
+
+    def with_column(self, name: str, cells: Sequence[str]) -> Grid:
+        """With one more column of text, at the end."""
+        added, last = text_cells(cells), len(self.header)
+        return replace(
+            self,
+            header=[*self.header, name],
+            cells=lambda column: added if column == last else self.cells(column),
+            types=None if self.types is None else [*self.types, added.type],
+        )
+
     def with_annotation_rows(self, titles: Sequence[str]) -> Grid:
         """The first rows describe the columns, under these titles."""
-        top = self.head(len(titles))
-        rows = zip(*map(top.text, range(len(self.header))), strict=True)
+        rows = self.first_rows(len(titles))
         annotations = {**self.annotations, **dict(zip(distinct(titles), rows, strict=False))}
-        return replace(self.take(np.arange(top.rows, self.rows)), annotations=annotations)
+        return replace(self.take(np.arange(len(rows), self.rows)), annotations=annotations)
 
     def is_numeric(self, column: int) -> bool:
         """Whether the format itself says so."""
@@ -151,6 +174,14 @@ class Grid(Struct, frozen=True):
 def texts_of(column: Column) -> list[str | None]:
     """A column of either kind as text, with None for what is missing."""
     return list(as_text(to_cells(column)).to_pylist())
+
+
+def starting_with(names: Sequence[str], prefixes: Sequence[str]) -> Iterator[tuple[str, Bools]]:
+    """Each prefix that some of the names have, and which of them do."""
+    cells = text_cells(names)
+    for prefix in prefixes:
+        if (found := to_mask(compute.starts_with(cells, prefix))).any():
+            yield prefix, found
 
 
 def key(name: str) -> str:

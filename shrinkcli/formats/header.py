@@ -117,10 +117,8 @@ def _header_is_above(rows: Sequence[Row], first: int, ids: Names) -> bool:
     return extent(names) == extent(row) and (key(names[0]) in ids or has_fractions)
 
 
-def fit_header(
-    name: str, header: Row, columns: list[Cells], ids: Names
-) -> tuple[list[str], list[Cells]]:
-    """Pair names with columns, allowing for R's row names, and drop columns with nothing at all."""
+def fit_header(name: str, header: Row, columns: list[Cells], ids: Names) -> dict[int, str]:
+    """The name of each column, allowing for R's row names. Empty nameless columns are left out."""
     names = [cell.strip() for cell in header]
     names[0] = names[0].lstrip("#").strip() if key(names[0]) else names[0].strip("#")
     named, used = extent(names), len(columns)
@@ -145,8 +143,7 @@ def fit_header(
     elif len(names) == len(columns) and names[0] and not starts_with_ids:
         _refuse_headerless(name, names[1:named])
     names += [""] * (used - len(names))
-    kept = [i for i in range(used) if names[i] or not _is_blank(columns[i]).all()]
-    return [names[i] for i in kept], [columns[i] for i in kept]
+    return {i: names[i] for i in range(used) if names[i] or not _is_blank(columns[i]).all()}
 
 
 def _refuse_headerless(name: str, names: Row) -> None:

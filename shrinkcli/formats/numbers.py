@@ -36,9 +36,11 @@ PLAIN = rf"^[-+]?(\d+\.?\d*|\.\d+){_EXPONENT}$"
 WITH_COMMA = rf"^[-+]?\d*,\d+{_EXPONENT}$"
 _COMMA_GROUPS = r"^[-+]?[1-9]\d{0,2}(,\d{3})+"
 _POINT_GROUPS = r"^[-+]?[1-9]\d{0,2}(\.\d{3})+"
-_SPACE = "[ \u00a0\u202f'’]"
+_SPACE = "[ \u00a0\u2007\u2009\u202f'’]"
 _SPACE_GROUPS = rf"^[-+]?[1-9]\d{{0,2}}({_SPACE}\d{{3}})+([.,]\d+)?$"
-_ANY_NUMBER = re.compile(rf"[-+−]?[.,]?\d[\d.,]*{_EXPONENT}")
+_ANY_NUMBER = re.compile(
+    rf"[-+−]?(?:[.,]?\d[\d.,]*{_EXPONENT}|[1-9]\d{{0,2}}(?:{_SPACE}\d{{3}})+(?:[.,]\d+)?)"
+)
 _NULL = text_scalar(None)
 PROBED_ROWS = 1000
 ROWS_WORTH_THREADS = 5000
@@ -77,17 +79,9 @@ def read_numbers(grid: Grid, columns: Sequence[int], log: Log) -> NDArray[np.flo
         pa.default_memory_pool().release_unused()
     values = np.empty((grid.rows, len(columns)), np.float32 if single else np.float64, order="F")
 
-    markers = []
-    for word in grid.missing:
-        with suppress(ValueError), np.errstate(over="ignore"):
-            markers.append(values.dtype.type(float(word)))
-
     def store(position: int, numbers: Cells) -> None:
         copy_numbers(numbers, vector := values[:, position])
-        gaps = np.isinf(vector)
-        for marker in markers:
-            gaps |= vector == marker
-        vector[gaps] = np.nan
+        mark_gaps(grid, vector)
 
     def fill(position: int) -> Cells | None:
         """Store plain numbers, or else return the column's text for a closer look."""
@@ -105,6 +99,15 @@ def read_numbers(grid: Grid, columns: Sequence[int], log: Log) -> NDArray[np.flo
         for position, cells in unusual.items():
             store(position, _localised(grid, columns[position], cells, marks))
     return values
+
+
+def mark_gaps(grid: Grid, vector: NDArray[np.floating[Any]]) -> None:
+    """Put NaN in place of infinities, and of the numbers that mark a missing value."""
+    gaps = np.isinf(vector)
+    for word in grid.missing:
+        with suppress(ValueError), np.errstate(over="ignore"):
+            gaps |= vector == vector.dtype.type(float(word))
+    vector[gaps] = np.nan
 
 
 def _plain(grid: Grid, column: int) -> Cells:

@@ -32,6 +32,7 @@ def read(source: File) -> Grid:
         limits.check_shape(name, rows, len(schema))
         stored, types = schema.names, [_plain(field.type) for field in schema]
         index, counter = _pandas_index(schema, rows)
+        categorical = _pandas_categories(schema)
     is_flat = file.metadata.num_columns == len(stored)
     order = sorted(range(len(stored)), key=lambda column: stored[column] not in index)
     header = ["" if stored[i].startswith(UNNAMED_INDEX) else stored[i].strip() for i in order]
@@ -51,7 +52,8 @@ def read(source: File) -> Grid:
                 raise ValueError("a column is not as long as announced")
             return cast(found, types[column])
 
-    return Grid(name, header, rows, cells, types, index=0 if index or counter else None)
+    ids = 0 if index or counter else None
+    return Grid(name, header, rows, cells, types, index=ids, categorical=categorical)
 
 
 def _plain(kind: pa.DataType) -> pa.DataType:
@@ -69,6 +71,11 @@ def _pandas_index(schema: pa.Schema, rows: int) -> tuple[list[str], tuple[str, C
                 numbers = np.arange(ids.start, ids.stop, ids.step)
                 return [], (str(level["name"] or ""), to_cells(numbers))
     return [level for level in levels if level in schema.names], None
+
+
+def _pandas_categories(schema: pa.Schema) -> frozenset[str]:
+    columns = (schema.pandas_metadata or {}).get("columns", [])
+    return frozenset(str(c["name"]).strip() for c in columns if c["pandas_type"] == "categorical")
 
 
 @contextmanager

@@ -53,6 +53,13 @@ FORMATS = [
         markers=(b"!series_matrix_table_",),
     ),
     Format("shrinkcli.formats.perseus", markers=(b"\n#!{", b"\r#!{", b'\n"#!{')),
+    Format("shrinkcli.formats.genepattern_res", start=rb"Description\tAccession\t[^\t\r\n]+\t\t"),
+    Format("shrinkcli.formats.agilent", start=rb"TYPE\t[^\r\n]*[\r\n]+FEPARAMS\t"),
+    Format(
+        "shrinkcli.formats.sections",
+        start=rb"#METABOLOMICS WORKBENCH",
+        markers=(b"_DATA_END\n", b"_DATA_END\r"),
+    ),
     Format(
         "shrinkcli.formats.sections",
         start=rb'([^\t,;\r\n]*[\t,;]*[\r\n]){0,30}"?\[[^\]\r\n]{1,100}\]"?[ \t,;]*[\r\n]',
@@ -76,7 +83,8 @@ def read_grid(source: Source, request: Request, log: Log) -> Grid:
         grid = read_frame(" ".join(filter(None, ("the", request.beside, "DataFrame"))), source)
     if not grid.rows or not grid.header:
         raise DataError(f"{grid.name} is empty: it has no rows below its header.")
-    limits.check_shape(grid.name, grid.rows, len(grid.header))
+    if grid.entries is None:  # a matrix that can be streamed is measured if it is read whole
+        limits.check_shape(grid.name, grid.rows, len(grid.header))
     return grid
 
 
@@ -101,4 +109,5 @@ def _read_as(form: Format, file: File) -> Grid:
     found: Grid | File = import_module(form.module).read(file)
     if isinstance(found, Grid):
         return found
-    return replace(_read_text(found, [f for f in FORMATS if f != form]), has_parts=True)
+    others = [other for other in FORMATS if other != form]
+    return replace(_read_text(found, others), has_parts=True)

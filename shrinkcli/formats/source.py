@@ -40,6 +40,8 @@ class Request(Struct, frozen=True):
     part: str | None = None  # of a file with several tables
     beside: str | None = None  # the kind of side file wanted, when `part` is not meant for it
     exact_text: bool = False
+    listing: Collection[str] = ()  # names that the wanted part of a side file has in a column
+    header_optional: bool = False  # a first row that ends in a number is then data
 
 
 class File(Struct, frozen=True):
@@ -85,7 +87,10 @@ def load(path: str, request: Request, binary: Mapping[bytes, bool], log: Log) ->
     except FileNotFoundError:
         raise DataError(f"{name}: no such file. Check the path.") from None
     except IsADirectoryError:
-        raise DataError(f"{name} is a directory. Give a file.") from None
+        raise DataError(
+            f"{name} is a directory. Give a file or, for a file for each sample, a sheet that "
+            "lists them, with --files COLUMN."
+        ) from None
     except OSError as error:
         raise DataError(f"Cannot read {name}: {error.strerror or error}.") from error
 

@@ -8,12 +8,15 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from msgspec.structs import replace
 
+from shrinkcli.errors import DataError
 from shrinkcli.formats.grid import Grid, distinct, key
 from shrinkcli.formats.numbers import holds_numbers, is_missing, looks_like_number
-from shrinkcli.inputs.spellings import TRAITS
+from shrinkcli.inputs.spellings import GENE, TRAITS
 from shrinkcli.log import Log, counted, listing
 
 MOST_ROWS = 50
+ID_COLUMNS_TRIED = 4
+_REPLICATE = re.compile(r"(?i)(bio|tech)?[\W_]*r(ep(l(icate)?)?)?[\W_]*\d+")
 _CLUSTER_ROWS = ("eweight", "eorder", "aid")  # of PCL and CDT files
 _TAG = re.compile(r"(?i)^#\s*(class\s*:)?\s*")
 # HTSeq's (with and without the underscores, and as R renames them), STAR's and featureCounts'.
@@ -27,6 +30,7 @@ def lift_annotation_rows(grid: Grid, design_columns: Sequence[str], log: Log) ->
     """Rows under the header with words where the rows below have numbers, or a trait's name."""
     if grid.value_columns or any(grid.is_numeric(i) for i in range(len(grid.header))):
         return grid
+    grid = _lift_to_second_header(grid, log)
     titles: list[str] = []
     expected = {*_CLUSTER_ROWS, *map(key, design_columns)} - {""}
     is_certain = True
@@ -47,6 +51,31 @@ def lift_annotation_rows(grid: Grid, design_columns: Sequence[str], log: Log) ->
         "for annotation of the samples, not for genes."
     )
     return _with_distinct_names(grid.with_annotation_rows(titles))
+
+
+def _lift_to_second_header(grid: Grid, log: Log) -> Grid:
+    """A row that names the IDs' column, and has no values, ends the rows about the samples."""
+    top = grid.head(min(MOST_ROWS, grid.rows - 1))
+    for column, heading in enumerate(grid.header[:ID_COLUMNS_TRIED]):
+        if heading and (column or key(heading) in GENE):
+            continue
+        keys = [key(cell) for cell in top.text(column)]
+        row = next((at for at, k in enumerate(keys) if k in GENE and keys.count(k) == 1), None)
+        if row is None:
+            continue
+        rows, numeric = grid.first_rows(row + 1), set(_numeric_below(grid, row))
+        if len(numeric) < 2 or sum(looks_like_number(rows[row][i]) for i in numeric):
+            continue
+        header = [
+            name if i in numeric and name else rows[row][i] or name
+            for i, name in enumerate(grid.header)
+        ]
+        titles = [cells[0] or "class" for cells in rows[:-1]]
+        if titles:
+            log.info(f"{grid.name}: the rows {listing(titles)} describe the samples, and no genes.")
+        lifted = grid.with_annotation_rows(titles)
+        return replace(lifted.take(np.arange(1, lifted.rows)), header=header)
+    return grid
 
 
 def _numeric_below(grid: Grid, row: int, among: Iterable[int] | None = None) -> list[int]:
@@ -102,6 +131,12 @@ def lift_class_header(grid: Grid, design_columns: Sequence[str]) -> Grid:
         parts["pair"] = [name.lstrip("-") for name in names]
     elif len(set(names)) == len(names):
         return grid
+    elif all(map(_REPLICATE.fullmatch, names)):
+        raise DataError(
+            f"{grid.name}: the header numbers the replicates ({listing(dict.fromkeys(names))}), "
+            "and does not say their groups. Name the groups in a row above it, or give each "
+            "column a name of its own and list them in --samples."
+        )
     annotations = {
         title: list(map(dict(zip(numeric, cells, strict=True)).get, range(len(grid.header))))
         for title, cells in parts.items()

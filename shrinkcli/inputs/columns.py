@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 
 from msgspec.structs import replace
 
@@ -16,9 +16,21 @@ from shrinkcli.settings import Reading
 from shrinkcli.tables import Columns
 
 
-def open_grid(source: Source, reading: Reading, log: Log, beside: str | None = None) -> Grid:
-    """`beside` marks a side file that --sheet is not meant for: "sample" or "contrast"."""
-    grid = read_grid(source, Request(ID_NAMES, reading.sheet, beside, reading.exact_text), log)
+def open_grid(
+    source: Source,
+    reading: Reading,
+    log: Log,
+    beside: str | None = None,
+    *,
+    samples: Collection[str] = (),
+    header_optional: bool = False,
+) -> Grid:
+    """`beside` names the kind of a side file, such as "sample", that --sheet is not meant for.
+
+    `samples` are names that it is expected to list, by which its worksheet is found.
+    """
+    request = Request(ID_NAMES, reading.sheet, beside, reading.exact_text, samples, header_optional)
+    grid = read_grid(source, request, log)
     return replace(grid, missing=(*grid.missing, *reading.missing))
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import partial
 from math import prod
 
@@ -14,22 +15,26 @@ from shrinkcli.errors import DataError, UsageError
 from shrinkcli.formats.grid import Grid, called, key
 from shrinkcli.formats.numbers import count_missing, holds_numbers, read_numbers
 from shrinkcli.formats.source import Source
-from shrinkcli.inputs import moderated, reported, spellings
+from shrinkcli.inputs import moderated, reported, side_by_side, spellings, stacked
+from shrinkcli.inputs.annotate import annotated
 from shrinkcli.inputs.columns import carry, open_grid, refuse_labels
+from shrinkcli.inputs.dropping import any_of, dropped_genes, warn_about_decoys
+from shrinkcli.inputs.header_rows import with_labels_above
 from shrinkcli.inputs.identifiers import (
     id_column,
     named_id_column,
     other_columns,
     read_ids,
+    row_id_column,
     warn_about_ids,
 )
 from shrinkcli.inputs.moments import Moments, one_variance, two_groups
 from shrinkcli.inputs.roles import SPREADS, Roles
-from shrinkcli.inputs.side_by_side import find_groups
+from shrinkcli.inputs.sample_files import refuse_sample_file
 from shrinkcli.inputs.table_doubts import tell_variance_reading, warn_about_scale
 from shrinkcli.log import Log, counted, listing
 from shrinkcli.settings import Reading
-from shrinkcli.tables import LARGEST_VALUE, Columns, Floats, GeneTable
+from shrinkcli.tables import LARGEST_VALUE, Bools, Columns, Floats, GeneTable
 
 TEXT_ROLES = ("gene", "contrast", "study")
 SIGNED_ROLES = ("mean", "mean_1", "mean_2", "average", "t", "lower", "upper")
@@ -42,6 +47,7 @@ def read_gene_table(
     *,
     for_meta: bool = False,
     is_reference: bool = False,
+    annotate: Source | None = None,
 ) -> GeneTable:
     """`variance` comes back as the variance of the mean, whatever the table gave.
 
@@ -55,27 +61,31 @@ def read_gene_table(
         reading = _for_reference(grid, reading, log)
     elif reading.logit:
         raise UsageError("--logit is for a matrix, which also needs --samples and --group.")
-    roles = Roles(grid, reading, log)
-    find_groups(roles)
-    side_by_side = _is_side_by_side(roles)
-    is_reported = for_meta and not side_by_side and reported.claim_reported(roles)
+    refuse_sample_file(grid)
+    roles, reading, is_ordered = _find_roles(grid, reading, log, for_meta)
+    grid, has_two = roles.grid, _is_side_by_side(roles)
+    is_reported = for_meta and not has_two and reported.claim_reported(roles)
     if not is_reported:
         _check_unmoderated(roles, log)
-        if side_by_side:
+        if has_two:
             _claim_two_groups(roles, reading)
         else:
             _claim_one_variance(roles, reading, for_meta)
     for role in ("average", "contrast", *(("study", "shrunk_variance") if for_meta else ())):
         roles.claim(role)
-    genes = _genes(roles, for_meta)
-    numbers, missing = _numbers(roles, reading, log)
+    described = annotated(_without_numbers(roles, for_meta), annotate, reading, log)
+    if not for_meta:
+        described = _with_dropped(described, reading, log, is_reference)
+    numbers, missing = _numbers(roles, reading, any_of(described.dropped, grid.rows), log)
     make: Callable[..., GeneTable] = GeneTable
     if is_reported:
         error, origin = reported.standard_error(roles, numbers, reading.df, log)
         moments = Moments(numbers["mean"], error**2, None, None)
         make = partial(reported.ReportedTable, variance_source=origin)
-    elif side_by_side:
+    elif has_two:
         moments = two_groups(numbers, reading.variance_of_mean, reading.unequal_variances)
+        if is_ordered:
+            make = partial(side_by_side.OrderedGroups, order=side_by_side.order_of(roles))
     else:
         moments = one_variance(numbers, reading.variance_of_mean)
     if reading.df is not None and not is_reported:
@@ -88,18 +98,18 @@ def read_gene_table(
     detail = "; ".join(filter(None, details))
     size = counted(grid.rows, "row" if for_meta or contrast else "gene")
     log.info(f"Read {size} from {grid.name}{f' ({detail})' if detail else ''}.")
-    if side_by_side:
+    if has_two:
+        reference, target = side_by_side.group_names(roles)
         kind = "Satterthwaite's df" if reading.unequal_variances else "a pooled variance"
-        log.info(f"Two groups side by side: mean 2 minus mean 1, with {kind}.")
+        log.info(f"Two groups side by side: {target} minus {reference}, with {kind}.")
     elif not is_reported:
         tell_variance_reading(roles, numbers, moments, reading, for_meta)
     if not for_meta and reading.log2 is None:
         warn_about_scale(grid.name, numbers, log)
-    ids = roles.used.get("gene")
-    warn_about_ids(grid, ids, log, within=contrast, repeats=not for_meta)
+    warn_about_ids(grid, roles.used.get("gene"), log, within=contrast, repeats=not for_meta)
     return make(
         grid.name,
-        genes,
+        described.genes,
         moments.mean,
         moments.variance,
         moments.df,
@@ -111,9 +121,26 @@ def read_gene_table(
         shrunk_variance=numbers.get("shrunk_variance"),
         contrast=contrast,
         study=study,
-        carried=_carried(roles),
-        id_column=None if ids is None else grid.header[ids] or None,
+        carried=described.carried,
+        id_column=described.id_column,
+        dropped=described.dropped,
     )
+
+
+def _find_roles(
+    grid: Grid, reading: Reading, log: Log, for_meta: bool
+) -> tuple[Roles, Reading, bool]:
+    """With any groups side by side, and whether only their order says which is the reference."""
+    grid = side_by_side.with_roles_as_header(grid)
+    written, grid = grid.header, with_labels_above(grid, ())
+    table = None if for_meta else stacked.unstacked(grid, reading, log)
+    if table is None:
+        roles = Roles(grid, reading, log)
+        return roles, reading, side_by_side.find_groups(roles, written)
+    if not table.reading.column:
+        choice = side_by_side.choice_of_groups(table.grid, table.groups)
+        raise DataError(f"{stacked.explanation(table)}Its groups' means are {choice}")
+    return Roles(table.grid, table.reading, log), table.reading, False
 
 
 def _for_reference(grid: Grid, reading: Reading, log: Log) -> Reading:
@@ -228,6 +255,26 @@ def _no_variance(grid: Grid, for_meta: bool) -> DataError:
     return _absent(grid, "variance", remedy)
 
 
+def _without_numbers(roles: Roles, for_meta: bool) -> GeneTable:
+    genes, ids = _genes(roles, for_meta), roles.used.get("gene")
+    id_name = None if ids is None else roles.grid.header[ids] or None
+    return GeneTable(
+        roles.grid.name, genes, None, np.zeros(0), None, carried=_carried(roles), id_column=id_name
+    )
+
+
+def _with_dropped(table: GeneTable, reading: Reading, log: Log, is_reference: bool) -> GeneTable:
+    if not is_reference:
+        table = replace(table, dropped=dropped_genes(table, reading.drop_genes, log))
+        warn_about_decoys(table, log)
+        return table
+    dropped: dict[str, Bools] = {}
+    for rule in reading.drop_genes:
+        with suppress(DataError):  # a reference need not have the main input's columns
+            dropped |= dropped_genes(table, [rule], Log())
+    return replace(table, dropped=dropped)
+
+
 def _genes(roles: Roles, for_meta: bool) -> Sequence[str] | None:
     grid, column = roles.grid, roles.named.get("gene")
     if column is None and for_meta:
@@ -235,15 +282,20 @@ def _genes(roles: Roles, for_meta: bool) -> Sequence[str] | None:
         if column is None:
             return None
     elif column is None:
-        column = _id_column(roles)
+        column = row_id_column(grid, roles.taken, _repeats(roles))
     if column is not None:
         roles.used["gene"] = column
     return read_ids(grid, column)
 
 
-def _id_column(roles: Roles) -> int | None:
+def _repeats(roles: Roles) -> int:
+    """How often a gene may appear: once in each study and contrast."""
     parts = (roles.used[role] for role in ("contrast", "study") if role in roles.used)
-    return id_column(roles.grid, roles.taken, prod(map(roles.grid.kinds, parts)))
+    return prod(map(roles.grid.kinds, parts))
+
+
+def _id_column(roles: Roles) -> int | None:
+    return id_column(roles.grid, roles.taken, _repeats(roles))
 
 
 def _meta_gene_column(roles: Roles) -> int | None:
@@ -263,7 +315,9 @@ def _meta_gene_column(roles: Roles) -> int | None:
     return column if len(set(ids)) < len(ids) else None
 
 
-def _numbers(roles: Roles, reading: Reading, log: Log) -> tuple[dict[str, Floats], int]:
+def _numbers(
+    roles: Roles, reading: Reading, dropped: Bools, log: Log
+) -> tuple[dict[str, Floats], int]:
     """The numbers by role, with --n in place of any sizes, and how many are missing."""
     grid = roles.grid
     replaced = {"df": reading.df, "n": reading.n, "n_1": reading.n, "n_2": reading.n}
@@ -274,6 +328,8 @@ def _numbers(roles: Roles, reading: Reading, log: Log) -> tuple[dict[str, Floats
         elif role not in TEXT_ROLES:
             columns[role] = column
     values = read_numbers(grid, list(columns.values()), log).astype(np.float64, copy=False)
+    missing = count_missing(values[~dropped] if dropped.any() else values)
+    values[dropped] = np.nan
     numbers = dict(zip(columns, values.T, strict=True))
     for role, vector in numbers.items():
         _check_range(grid, role, columns[role], vector)
@@ -282,7 +338,7 @@ def _numbers(roles: Roles, reading: Reading, log: Log) -> tuple[dict[str, Floats
         numbers[role] = np.full(grid.rows, size)
     if "mean_1" in numbers and "n" in numbers:
         numbers = {"n_1": numbers["n"], "n_2": numbers["n"]} | numbers
-    return numbers, count_missing(values)
+    return numbers, missing
 
 
 def _check_range(grid: Grid, role: str, column: int, values: Floats) -> None:

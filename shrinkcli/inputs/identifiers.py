@@ -21,6 +21,7 @@ DATE = (
     rf"(?i)^(\d\d?[-. /]+{_MONTH}([-. /]+\d{{2,4}})?|{_MONTH}[- ]\d\d"
     r"|\d{4}-\d\d-\d\d([ T]00:00:00)?|\d\d?/\d\d?/\d{2,4}|\d\d\.\d\d\.\d{4})$"
 )
+LEAST_SHARE_OF_IDS = 0.9  # of distinct ones among the rows
 SUMMARY_ROWS = ("total", "totals", "grandtotal", "sum", "mean", "average", "median")
 WHOLE_NUMBER = r"^\d+$"
 FRACTION = r"^[-+]?(\d*[.,]\d+([eE][-+]?\d+)?|\d[eE]-\d+)$|^-\d+$"
@@ -30,7 +31,7 @@ _LIKE_AN_ID = re.compile("ids?$|entrez|gene|probe|protein|accession|transcript|c
 def gene_column(grid: Grid, reading: Reading, samples: Sequence[int]) -> int | None:
     """The IDs of a matrix."""
     if "gene" not in reading.column:
-        return id_column(grid, set(samples))
+        return row_id_column(grid, set(samples))
     column = column_named(grid.name, grid.header, reading.column["gene"], "--column gene")
     if column in samples:
         raise UsageError(f"--column gene: {grid.header[column]!r} is a sample.")
@@ -79,6 +80,25 @@ def id_column(grid: Grid, taken: Collection[int], repeats: int = 1) -> int | Non
     if _like_an_id(grid.header[0]) or is_text:
         return other if 2 * first < share else 0
     return other if first < 0.9 * share or is_measure(grid.header[0]) or numbers_rows(grid) else 0
+
+
+def row_id_column(grid: Grid, taken: Collection[int], repeats: int = 1) -> int | None:
+    """As `id_column`, but IDs that often repeat yield to finer ones, as genes to transcripts."""
+    column = id_column(grid, taken, repeats)
+    if column is None or grid.value_columns or (column == 0 and key(grid.header[0]) == "gene"):
+        return column
+    if len(taken) + 1 == len(grid.header) or _share(grid, column, repeats) > LEAST_SHARE_OF_IDS:
+        return column
+    finer = _distinct_ids(grid, {column, *taken}, repeats)
+    return column if finer is None else finer
+
+
+def _distinct_ids(grid: Grid, taken: Collection[int], repeats: int) -> int | None:
+    """A column of text that tells all rows apart, and is the first or is named like IDs."""
+    free = (i for i in range(len(grid.header)) if i not in taken)
+    likely = (i for i in free if i == 0 or _like_an_id(grid.header[i]))
+    texts = (i for i in likely if not holds_numbers(grid, i))
+    return next((i for i in texts if _share(grid, i, repeats) == 1), None)
 
 
 def _share(grid: Grid, column: int, repeats: int) -> float:
@@ -161,9 +181,13 @@ def warn_about_ids(
         counts = Counter(keys)
         again = dict.fromkeys(g for g, k in zip(genes, keys, strict=True) if g and counts[k] > 1)
         if again:
+            finer = _distinct_ids(grid, {column}, 1)
+            remedy = ""
+            if finer is not None and grid.header[finer]:
+                remedy = f" To tell them apart, add --column {pasted('gene=' + grid.header[finer])}"
             log.warn(
                 f"{name} has {counted(len(again), 'duplicate ID')} ({listing(again)}). "
-                "Their rows are kept and analysed separately."
+                f"Their rows are kept and analysed separately.{remedy}"
             )
     if genes.has_empty():
         log.warn(

@@ -17,19 +17,28 @@ from shrinkcli.inputs.identifiers import holds_whole_numbers, other_columns
 from shrinkcli.inputs.spellings import GENE
 from shrinkcli.log import Log, counted, listing, pasted
 from shrinkcli.settings import Reading
-from shrinkcli.tables import Ints
+from shrinkcli.tables import Ints, Matrix
 
 ROLES = ("gene", "sample", "value")
 MOST_COLUMNS = 100  # of a table that is searched although no name suggests that it is long
 _SAMPLE = re.compile(r"(r?(sample|run|file|rawfile|array|library)(id|name|s)?|variable)")
+_REPLICATE = re.compile(r"(bio(logical)?)?rep(l|licate)?(no|nr|num|number|id)?")
 _VALUE = re.compile(r"value$|expr|intensit|abundance|counts?$|quantity|signal|lfq|cpm|tpm|beta")
 _NO_VALUE = re.compile(r"[pq]value$")
 
 
 def spread_if_long(
-    grid: Grid, sheet: Grid | None, design_columns: Sequence[str], reading: Reading, log: Log
+    grid: Grid,
+    sheet: Grid | None,
+    design_columns: Sequence[str],
+    reading: Reading,
+    log: Log,
+    counts: bool,
 ) -> Grid | None:
-    """Columns that are constant within a sample become the sheet; within a gene, annotations."""
+    """Columns that are constant within a sample become the sheet; within a gene, annotations.
+
+    Under --combine, a sample with repeated rows gets several columns, all under its name.
+    """
     named = {
         role: column_named(grid.name, grid.header, name, f"--column {role}")
         for role, name in reading.column.items()
@@ -37,7 +46,11 @@ def spread_if_long(
     if len(set(named.values())) < len(named):
         raise UsageError("--column gives one column two roles.")
     design = [i for name in design_columns for i in called(grid.header, name)]
-    keys = _keys(grid, named, sheet, design)
+    keys = None
+    if sheet is None and "sample" not in named and (joined := _with_joined_names(grid, design)):
+        keys = _keys(joined, named, sheet, design)
+        grid = grid if keys is None else joined
+    keys = keys or _keys(grid, named, sheet, design)
     if keys is None:
         if named.keys() - {"gene"}:
             raise DataError(
@@ -73,29 +86,99 @@ def spread_if_long(
         raise DataError(f"{grid.place(row, keys[1])} is empty. Name the sample, or remove the row.")
 
     numbers = read_numbers(grid, [value], log)[:, 0]
+    if reading.combine:
+        place, sample_of = _with_repeats(gene, sample)
+        check_shape(grid.name, genes.rows, sample_of.size)
+        samples, names = samples.take(sample_of), [names[at] for at in sample_of.tolist()]
+    else:
+        place, sample_of = sample, np.arange(samples.rows)
     values = np.full((genes.rows, samples.rows), np.nan, numbers.dtype, order="F")
-    values[gene, sample] = numbers
-    stored = values[gene, sample]
+    if counts or reading.pseudocount:
+        _fill_absent(grid.name, values, numbers, (gene, sample), sample_of, counts, log)
+    values[gene, place] = numbers
+    stored = values[gene, place]
     if (clashes := np.flatnonzero((stored != numbers) & ~np.isnan(np.fmax(stored, numbers)))).size:
         row = int(clashes[0])
         raise DataError(
             f"{grid.place(row, value)}: {grid.cell(row, keys[0])!r} has several values for sample "
-            f"{names[sample[row]]!r}. Keep one row for each gene and sample, or name a column "
-            "that tells the rows apart with --column gene=NAME or --column sample=NAME."
+            f"{names[sample[row]]!r}. Name a column that tells the rows apart with --column "
+            "gene=NAME or --column sample=NAME. If they are repeated measurements, such as wells, "
+            f"they are {'summed' if counts else 'averaged'} by --combine "
+            + pasted(grid.label(keys[1]))
         )
     roles = zip(ROLES, map(grid.label, (*keys, value)), strict=True)
-    unused = [grid.label(column) for column in varying if column != value]
-    log.info(
-        f"{grid.name} is a long table: {', '.join(f'{r} is {name!r}' for r, name in roles)}."
-        + f" Left out {counted(len(unused), 'column')}: {listing(unused)}." * bool(unused)
-    )
+    text = f"{grid.name} is a long table: {', '.join(f'{r} is {name!r}' for r, name in roles)}."
+    if unused := [grid.label(column) for column in varying if column != value]:
+        text += f" Left out {counted(len(unused), 'column')}: {listing(unused)}."
+    log.info(text)
     left = [(grid.header[keys[0]], genes.text(keys[0]))]
     described = [keys[1], *of_sample]
     titles = distinct(map(grid.label, described))
     traits = dict(zip(titles, map(samples.text, described), strict=True))
     carried = [(grid.header[column], genes.column(column)) for column in of_gene]
-    wide = Grid.of_matrix(grid.name, [*left, *carried], names, values, traits)
-    return replace(wide, decimal_comma=grid.decimal_comma)
+    return replace(
+        Grid.of_matrix(grid.name, [*left, *carried], names, values, traits),
+        decimal_comma=grid.decimal_comma,
+        categorical=grid.categorical,
+        value_name=grid.header[value],
+    )
+
+
+def _with_joined_names(grid: Grid, design: list[int]) -> Grid | None:
+    """Where no column names the samples, the design and a replicate's number together do."""
+    keys = [key(name) for name in grid.header]
+    if not design or len(keys) > MOST_COLUMNS or any(map(_SAMPLE.fullmatch, keys)):
+        return None
+    numbering = [i for i, name in enumerate(keys) if _REPLICATE.fullmatch(name)]
+    parts = list(dict.fromkeys([*design, *numbering]))
+    if len(parts) < 2:
+        return None
+    # Without a replicate's number, a column of names under another title is the likelier.
+    labels = (i for i in range(len(keys)) if i not in parts and not holds_numbers(grid, i))
+    if not numbering and any(_names_samples(grid, i, set(), design) for i in labels):
+        return None
+    names = [".".join(cells) for cells in zip(*map(grid.text, parts), strict=True)]
+    return grid.with_column("sample", names)
+
+
+def _with_repeats(gene: Ints, sample: Ints) -> tuple[Ints, Ints]:
+    """Each row's column, if the k-th repeats within a sample share one; each column's sample."""
+    pair = sample * (gene.max() + 1) + gene
+    order = np.argsort(pair, kind="stable")
+    repeat = np.empty_like(pair)
+    repeat[order] = np.arange(pair.size) - np.searchsorted(pair[order], pair[order])
+    most = repeat.max() + 1
+    columns, place = np.unique(sample * most + repeat, return_inverse=True)
+    return place, columns // most
+
+
+def _fill_absent(
+    name: str,
+    values: Matrix,
+    numbers: Matrix,
+    rows: tuple[Ints, Ints],
+    sample_of: Ints,
+    counts: bool,
+    log: Log,
+) -> None:
+    """A table of amounts that holds no zero has left its zeros out."""
+    is_listed = np.zeros((len(values), sample_of[-1] + 1), bool)
+    is_listed[rows] = True
+    if counts:  # a repeat that is absent adds nothing to the sum
+        values[is_listed[:, sample_of]] = 0
+    absent = counted(int(np.count_nonzero(~is_listed)), "pair")
+    if is_listed.all():
+        return
+    if (numbers == 0).any():
+        log.warn(
+            f"{name} has no row for {absent} of a gene and a sample. It lists other zeros, so "
+            "these are taken as missing. If they are zeros too, add their rows."
+        )
+    else:
+        values[~is_listed[:, sample_of]] = 0
+        log.info(
+            f"{name} lists no zeros, so its {absent} of a gene and a sample without a row are 0."
+        )
 
 
 def _keys(

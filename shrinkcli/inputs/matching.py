@@ -25,6 +25,9 @@ class Match(Struct, frozen=True):
     column: str  # of the sheet
     positions: list[int]  # of each sheet row's sample: a column of the matrix, or a row
     names_in: int | None = None  # the matrix's column of names, when the samples are rows
+    repeats: dict[
+        int, list[int]
+    ] = {}  # for --combine: all the columns that share a position's name
 
 
 class Matcher(Struct, frozen=True):
@@ -155,10 +158,12 @@ class Matcher(Struct, frozen=True):
             )
         positions = [found[name] for name in samples]
         times = Counter(targets)
-        if repeated := [targets[i] for i in positions if times[targets[i]] > 1]:
+        repeated = list(dict.fromkeys(targets[i] for i in positions if times[targets[i]] > 1))
+        if repeated and (names_in is not None or not self.reading.combine):
             raise DataError(
                 f"{self.matrix.name} has repeated sample names, {listing(repeated)}. "
                 "Give each sample a name of its own, there and in the sheet."
+                + (_to_combine(column) if names_in is None else "")
             )
         if column != next(iter(self.sheet)):
             self.log.info(f"The sample names are in column {column!r} of {self.sheet_name}.")
@@ -168,7 +173,12 @@ class Matcher(Struct, frozen=True):
                 f"Matched {counted(len(changed), 'sample')} under another name in the matrix, "
                 f"such as {changed[0]!r} to {shown[found[changed[0]]]!r}."
             )
-        return Match(column, positions, names_in)
+        again = {
+            at: [i for i, n in enumerate(targets) if n == targets[at]]
+            for at in positions
+            if times[targets[at]] > 1
+        }
+        return Match(column, positions, names_in, again)
 
     def _mistyped(
         self, column: str, name: str, found: Found, targets: Sequence[str], names_in: int | None
@@ -195,10 +205,19 @@ class Matcher(Struct, frozen=True):
                 "correct the names, or see --sample-column and --prefix. For a table with a row "
                 "for each gene and sample, give --column sample=NAME."
             )
+        if len(found) <= 1:
+            remedy += (
+                " If each sample has a file of its own, list them in a column of the sheet, and "
+                "give the sheet as the input, with --files COLUMN."
+            )
         return DataError(
             f"{where}: {counted(len(absent), 'sample')} not found in {self.matrix.name}: "
             f"{listing(absent)}.{hint} {remedy}"
         )
+
+
+def _to_combine(column: str) -> str:
+    return f" If they are repeated measurements of one sample, add --combine {pasted(column)}"
 
 
 def with_prefix(name: str, header: Sequence[str], prefix: str) -> list[str]:
@@ -215,7 +234,17 @@ def _is_numbering(cells: list[str]) -> bool:
 
 
 def _likeliest_family(choices: list[str]) -> str:
-    words = ("lfq", "avg_signal", "avg_beta", "intens", "quantity", "abundance", "signal", "count")
+    words: tuple[str, ...] = (
+        "lfq",
+        "avg_signal",
+        "avg_beta",
+        "normali",
+        "intens",
+        "quantity",
+        "abundance",
+        "signal",
+        "count",
+    )
     fitting = (c for word in words for c in sorted(choices, key=len) if word in c.lower())
     return next(fitting, choices[0])
 

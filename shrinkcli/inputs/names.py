@@ -6,7 +6,8 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 from itertools import islice
-from unicodedata import normalize
+
+from shrinkcli.settings.text import same_looking
 
 PLACEHOLDER = "{}"
 MOST_WORDS = 40  # in a column name that is searched for sample names
@@ -62,7 +63,19 @@ class Targets:
             if any(len(found) == len(set(samples)) for found in families.values()):
                 return families
             best = best or families
+        # A name may stand beside other facts about its sample, such as its group.
+        for shape in (_any_end, _any_start):
+            families = self._families(samples, str, shape)
+            whole = {p: f for p, f in families.items() if self._fits_all(samples, f)}
+            if whole:
+                return whole
         return best
+
+    def _fits_all(self, samples: Sequence[str], found: Found) -> bool:
+        """A lone sample with a wrapping of its own is more likely in a column of another kind."""
+        wrappings = Counter(_loose(self.names[i].replace(n, PLACEHOLDER)) for n, i in found.items())
+        has_stray = len(wrappings) == 2 and min(wrappings.values()) == 1
+        return len(found) == len(set(samples)) and not has_stray
 
     def _families(
         self, samples: Sequence[str], spell: Callable[[str], str], shape: Callable[[str], str]
@@ -99,10 +112,10 @@ class Targets:
 def unwrap(names: Sequence[str], prefix: str) -> list[str]:
     """What is left of each name without --prefix; "" where it does not apply."""
     before, *after = (
-        re.escape(part).replace(r"\#", r"(?:#|\d+)").replace("…/", r".*[/\\]")
+        re.escape(part).replace(r"\#", r"(?:#|\d+)").replace("…/", r".*[/\\]").replace("…", ".*")
         for part in (prefix + PLACEHOLDER * (PLACEHOLDER not in prefix)).split(PLACEHOLDER)
     )
-    pattern = before + "(.*)" + r"(?:\1)".join(after)
+    pattern = before + "(.*?)" + r"(?:\1)".join(after)
     for flags in (re.DOTALL, re.DOTALL | re.IGNORECASE):
         if any(found := [re.fullmatch(pattern, name, flags) for name in names]):
             break
@@ -111,7 +124,7 @@ def unwrap(names: Sequence[str], prefix: str) -> list[str]:
 
 def _as_typed(name: str) -> str:
     """Without letter case, or the leading zeros that spreadsheets drop from numbers."""
-    return name.lstrip("0") if name.isdecimal() else normalize("NFKC", name).casefold()
+    return name.lstrip("0") if name.isdecimal() else same_looking(name).casefold()
 
 
 def _dotted(name: str) -> str:
@@ -127,6 +140,16 @@ def _loose_start(pattern: str) -> str:
 def _loose(pattern: str) -> str:
     """Only as a last resort: a number after the name can tell families apart, as in MS1 and MS2."""
     return re.sub(r"\d+", "#", _loose_start(pattern))
+
+
+def _any_end(pattern: str) -> str:
+    before, name, after = _loose_start(pattern).partition(PLACEHOLDER)
+    return before + name + (after and after[0] + "…")
+
+
+def _any_start(pattern: str) -> str:
+    before, name, after = pattern.rpartition(PLACEHOLDER)
+    return (before and "…" + before[-1]) + name + after
 
 
 def _one_to_one(pairs: list[tuple[str, int]]) -> bool:

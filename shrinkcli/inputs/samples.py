@@ -9,22 +9,25 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from shrinkcli.errors import DataError, UsageError
-from shrinkcli.formats.grid import Grid, key
+from shrinkcli.formats.grid import Grid, distinct, key
 from shrinkcli.formats.numbers import PROBED_ROWS, holds_numbers, looks_like_number
 from shrinkcli.inputs import moderated
+from shrinkcli.inputs.derived_columns import derived_columns
 from shrinkcli.inputs.identifiers import (
     counts_rows,
     gene_column,
     holds_whole_numbers,
     other_columns,
 )
-from shrinkcli.inputs.matching import Matcher, with_prefix
-from shrinkcli.inputs.sheet import sheet_text, sheet_values
+from shrinkcli.inputs.matching import Match, Matcher, with_prefix
+from shrinkcli.inputs.names import Targets
+from shrinkcli.inputs.sheet import sheet_text, sheet_values, turned_sheet
 from shrinkcli.inputs.spellings import is_measure
 from shrinkcli.log import Log, counted, listing
 from shrinkcli.settings import Reading
 
 LEAST_ROWS_TO_JUDGE = 10
+MOST_TRAITS = 500  # rows of a sheet that has its samples in columns
 
 
 class Samples(Struct, frozen=True):
@@ -35,17 +38,21 @@ class Samples(Struct, frozen=True):
     sheet_name: str
     sheet: dict[str, list[str | None]]
     names_in: int | None = None  # the matrix's column of names, when the samples are rows
+    categorical: frozenset[str] = frozenset()  # columns of the sheet
 
 
 def by_name(
     grid: Grid, sheet: Grid, design_columns: Sequence[str], reading: Reading, log: Log
 ) -> Samples:
-    text = sheet_text(sheet, design_columns)
     try:
-        match = Matcher(grid, sheet.name, text, design_columns, reading, log).match()
+        text, match = _matched(grid, sheet, design_columns, reading, log)
     except DataError:
         moderated.refuse_result_table(grid)
-        raise
+        if not _is_sideways(sheet, grid):
+            raise
+        log.info(f"{sheet.name} has its samples in columns.")
+        sheet = turned_sheet(sheet)
+        text, match = _matched(grid, sheet, design_columns, reading, log)
     rows_of: dict[int, list[int]] = defaultdict(list)
     for row, position in enumerate(match.positions):
         rows_of[position].append(row)
@@ -56,8 +63,36 @@ def by_name(
     values[match.column] = list(text[match.column])
     if len(runs) < sheet.rows:
         values = _common_to_runs(sheet.name, values, names, runs, design_columns, log)
-    values = {column: [cells[rows[0]] for rows in runs] for column, cells in values.items()}
-    return Samples(names, positions, sheet.name, values, match.names_in)
+    # A name that heads several columns makes a sample of each, for --combine to join.
+    found = sorted(
+        (column, name, rows[0])
+        for position, name, rows in zip(positions, names, runs, strict=True)
+        for column in match.repeats.get(position, [position])
+    )
+    return Samples(
+        distinct(name for _, name, _ in found),
+        [column for column, _, _ in found],
+        sheet.name,
+        {title: [cells[row] for _, _, row in found] for title, cells in values.items()},
+        match.names_in,
+        sheet.categorical,
+    )
+
+
+def _matched(
+    grid: Grid, sheet: Grid, design_columns: Sequence[str], reading: Reading, log: Log
+) -> tuple[dict[str, list[str]], Match]:
+    text = sheet_text(sheet, design_columns)
+    return text, Matcher(grid, sheet.name, text, design_columns, reading, log).match()
+
+
+def _is_sideways(sheet: Grid, matrix: Grid) -> bool:
+    """Whether the sheet's header holds the samples' names."""
+    names, targets = sheet.header[1:], Targets(matrix.header)
+    if sheet.rows > MOST_TRAITS or len(names) < 2:
+        return False
+    found = targets.direct(names)
+    return len(found) > max(len(names) / 2, 1) or bool(targets.families(names))
 
 
 def _common_to_runs(
@@ -81,12 +116,13 @@ def _common_to_runs(
                 del common[column]
                 break
     differing = [column for column in sheet if column not in common]
-    log.info(
+    text = (
         f"{name} has {len(sheet[next(iter(sheet))]):,} rows for {counted(len(runs), 'sample')}, "
         "which are taken as their runs."
-        + f" A design cannot use what differs between runs: {listing(differing)}."
-        * bool(differing)
     )
+    if differing:
+        text += f" A design cannot use what differs between runs: {listing(differing)}."
+    log.info(text)
     return common
 
 
@@ -124,7 +160,9 @@ def without_sheet(
         title: sheet_values((row[i] for i in samples.positions), grid.decimal_comma)
         for title, row in grid.annotations.items()
     }
-    return replace(samples, sheet=sheet)
+    if reading.combine:
+        sheet.setdefault("sample", [grid.header[i] for i in samples.positions])
+    return replace(samples, sheet=sheet, categorical=grid.categorical)
 
 
 def _all_samples(grid: Grid, design_columns: Sequence[str], reading: Reading) -> Samples:
@@ -134,17 +172,25 @@ def _all_samples(grid: Grid, design_columns: Sequence[str], reading: Reading) ->
     if columns is None:
         ids = gene_column(grid, reading, ())
         columns = [i for i in other_columns(grid, {ids}) if holds_numbers(grid, i)]
+        if described := [row for row in grid.annotations.values() if None in row]:
+            # Labels above the header start at the first sample.
+            columns = [i for i in columns if any(row[i] is not None for row in described)]
         columns = _measured(grid, [i for i in columns if names[i] or not reading.prefix])
-    columns = [i for i in columns if key(grid.header[i]) not in map(key, design_columns)]
+        derived = derived_columns(grid, columns)
+        columns = [i for i in columns if i not in derived]
+    design = set(map(key, design_columns))
+    columns = [i for i in columns if key(grid.header[i]) not in design]
     columns = [i for i in columns if names[i] or (i and not reading.prefix)]
     if not columns:
         raise DataError(f"{grid.name} has no columns of numbers among {listing(grid.header)}.")
     samples = [names[i] or grid.label(i) for i in columns]
-    if repeated := [name for name, times in Counter(samples).items() if times > 1]:
+    repeated = [name for name, times in Counter(samples).items() if times > 1]
+    if repeated and not reading.combine:
         raise DataError(
-            f"{grid.name} has repeated sample names, {listing(repeated)}. Give each its own."
+            f"{grid.name} has repeated sample names, {listing(repeated)}. Give each its own or, if "
+            "they are repeated measurements of one sample, add --combine sample"
         )
-    return Samples(samples, columns, grid.name, {})
+    return Samples(distinct(samples), columns, grid.name, {})
 
 
 def _measured(grid: Grid, numeric: list[int]) -> list[int]:

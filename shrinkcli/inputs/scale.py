@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any, TypeAlias
 
 import numpy as np
+from msgspec import Struct
 from numpy.typing import NDArray
 
 from shrinkcli.errors import DataError
@@ -19,11 +20,29 @@ LEAST_VALUES_TO_JUDGE = 20
 LARGEST_TYPICAL_COUNT = 1e5  # whole numbers that are mostly larger are intensities
 
 
-def put_on_log_scale(name: str, values: Values, reading: Reading, log: Log) -> None:
-    """Works in place, and without temporaries the size of the matrix."""
+class Lost(Struct, frozen=True):
+    """How many values had no logarithm."""
+
+    zeros: int = 0
+    others: int = 0
+
+    def __add__(self, more: Lost) -> Lost:
+        return Lost(self.zeros + more.zeros, self.others + more.others)
+
+
+def check_scale(name: str, values: Values, reading: Reading, log: Log) -> None:
+    """Warn if the values are not what the flags say. Makes no temporary the size of the matrix."""
     low, high = (float(f.reduce(values, axis=None)) for f in (np.fmin, np.fmax))
-    probe = values[:: max(1, values.size // PROBED_CELLS)].astype(np.float64).ravel("K")
-    probe = probe[~np.isnan(probe)]
+    if reading.logit and (low < 0 or high > 1):
+        hint = " Divide percentages by 100." if low >= 0 and high <= 100 else ""
+        raise DataError(
+            f"--logit takes proportions, from 0 to 1, but {name} has values from {low:.6g} to "
+            f"{high:.6g}.{hint} For a value that marks a missing one, give --missing."
+        )
+    rows = some_rows(values)
+    probe = rows[~np.isnan(rows)]
+    if not probe.size or reading.logit:
+        return
     for marker, times in _markers(values, np.append(probe, [low, high]), reading):
         probe = probe[probe != marker]
         shown = np.format_float_positional(values.dtype.type(marker), trim="-")
@@ -31,18 +50,33 @@ def put_on_log_scale(name: str, values: Values, reading: Reading, log: Log) -> N
             f"{name} has the value {shown} in {counted(times, 'cell')}, far from all the others. "
             f"If it marks a missing value, add --missing {shown}"
         )
-    if reading.logit and not 0 <= low <= high <= 1:
-        hint = " Divide percentages by 100." * (0 <= low <= high <= 100)
-        raise DataError(
-            f"--logit takes proportions, from 0 to 1, but {name} has values from {low:.6g} to "
-            f"{high:.6g}.{hint} For a value that marks a missing one, give --missing."
-        )
-    if reading.logit or reading.log2:
-        if reading.log2 and probe.size:
-            _warn_before_logs(name, probe, log)
-        _transform(name, values, reading.logit, log)
+    if reading.log2 and probe.size:
+        _warn_before_logs(name, probe, log)
     elif reading.log2 is None and probe.size:
         _warn_if_unlogged(name, probe, log)
+
+
+def some_rows(values: Values) -> Floats:
+    """Evenly spaced genes, enough to judge the matrix by."""
+    return values[:: max(1, values.size // PROBED_CELLS)].astype(np.float64)
+
+
+def blank_usual_marker(name: str, values: Values, marker: float, log: Log) -> None:
+    """A format's number for gaps is one only if it outnumbers all the values within half of it."""
+    times = near = 0
+    for vector in values.T:
+        times += int(np.count_nonzero(vector == marker))
+        near += int(np.count_nonzero(abs(vector - marker) < abs(marker) / 2))
+    if times > near - times:
+        for vector in values.T:
+            vector[vector == marker] = np.nan
+    elif times:
+        # Among whole numbers, a true value is about as common as each of its neighbours.
+        is_common = times > 10 + 5 * (near - times) / abs(marker)
+        (log.warn if is_common else log.info)(
+            f"{name} has {marker:g} in {counted(times, 'cell')}. It lies among other values, so it "
+            f"is kept as one. If it marks a missing value, add --missing {marker:g}"
+        )
 
 
 def looks_unlogged(values: Floats) -> bool:
@@ -70,8 +104,6 @@ def _markers(values: Values, probe: Floats, reading: Reading) -> list[tuple[floa
     if reading.log2:
         levels = levels[levels > 0]
         scaled = np.log2(levels)
-    elif reading.logit:
-        return []
     found = []
     near = max(levels.size // 10, 10)
     for outward, places in ((levels, scaled), (levels[::-1], scaled[::-1])):
@@ -115,7 +147,7 @@ def _warn_before_logs(name: str, probe: Floats, log: Log) -> None:
                 f"{name} looks like raw counts (whole numbers), in which --log2 leaves differences "
                 "in depth as effects. If it is, give --counts in place of --log2."
             )
-    elif probe.max() < LARGEST_LOG:
+    elif probe.max() < LARGEST_LOG and not looks_like_ratios(probe):
         log.warn(
             f"{name} looks already logged (values from {probe.min():.3g} to {probe.max():.3g}). "
             "If it is, leave out --log2."
@@ -130,27 +162,60 @@ def _warn_if_unlogged(name: str, probe: Floats, log: Log) -> None:
     elif _are_proportions(probe):
         looks = "like proportions, such as methylation betas (all from 0 to 1)"
         remedy = "Add --logit to test their log odds"
+    elif looks_like_ratios(probe):
+        looks = (
+            "like unlogged ratios (all positive, and near 1). Against 0, an unchanged gene is "
+            "called up; between groups, a halving counts for less than a doubling"
+        )
+        remedy = "Add --log2 to take logs"
+    elif looks_like_signed_folds(probe):
+        looks = "like signed fold changes (none between −1 and 1), which overstate small changes"
+        remedy = "Give log ratios: log2(x) for x above 1, and −log2(−x) for x below −1"
     elif looks_unlogged(probe):
         looks, remedy = f"unlogged (values reach {largest:,.6g})", "Add --log2 to take logs"
         if probe.min() >= 0 and largest <= 100:
             remedy += "; for percentages, divide by 100 and add --logit"
     else:
         return
-    log.warn(f"{name} looks {looks}. {remedy}. If the scale is right, --no-log2 silences this.")
+    log.warn(
+        f"{name} looks {looks}. {remedy}. If the scale is right, --no-log2 silences this.",
+        grave=True,
+    )
 
 
-def _transform(name: str, values: Values, logit: bool, log: Log) -> None:
-    dropped = 0
-    for vector in values.T:
-        outside = (vector <= 0) | (vector >= 1) if logit else vector <= 0
-        dropped += int(np.count_nonzero(outside))
-        vector[outside] = np.nan
-        np.log2(vector / (1 - vector) if logit else vector, out=vector)
-    flag, where = ("--logit", "at 0 or 1") if logit else ("--log2", "at or below 0")
-    if dropped:
-        log.warn(
-            f"{flag}: {counted(dropped, 'value')} of {name} {where} became missing "
-            f"({dropped / values.size:.1%} of all)."
-        )
+def take_logs(vector: Values, reading: Reading) -> Lost:
+    """In place, if --log2 or --logit asks for it. Values without a logarithm become missing."""
+    if not (reading.log2 or reading.logit):
+        return Lost()
+    if reading.pseudocount:
+        vector += reading.pseudocount
+    outside = (vector <= 0) | (vector >= 1) if reading.logit else vector <= 0
+    zeros = int(np.count_nonzero(vector == 0))
+    vector[outside] = np.nan
+    np.log2(vector / (1 - vector) if reading.logit else vector, out=vector)
+    return Lost(zeros, int(np.count_nonzero(outside)) - zeros)
+
+
+def tell_logs(name: str, lost: Lost, cells: int, reading: Reading, log: Log) -> None:
+    if not (reading.log2 or reading.logit):
+        return
+    if reading.logit:
+        formula, flag, where = "log2(p / (1 - p))", "--logit", "at 0 or 1"
+    elif added := reading.pseudocount:
+        formula, flag, where = f"log2(x + {added:g})", "--log2", f"at or below -{added:g}"
     else:
-        log.info(f"Took {'log2(p / (1 - p))' if logit else 'log2'} of all values.")
+        formula, flag, where = "log2", "--log2", "at or below 0"
+    total = lost.zeros + lost.others
+    if not total:
+        log.info(f"Took {formula} of all values.")
+        return
+    text = (
+        f"{flag}: {counted(total, 'value')} of {name} {where} became missing "
+        f"({total / cells:.1%} of all)."
+    )
+    if formula == "log2" and lost.zeros > lost.others:
+        text += (
+            " If 0 means not measured, --missing 0 says so. If it means none, a gene that is off "
+            "in one group goes untested: take log2(x + 1) with --pseudocount 1"
+        )
+    log.warn(text)

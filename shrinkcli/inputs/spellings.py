@@ -43,6 +43,16 @@ _MEASURE = re.compile(
 _AMONG_REPLICATES = re.compile(r"sample|pool|resid|within|replicate|sigma|^sp?2|^ms[ew]$")
 _OF_THE_MEAN = re.compile(r"mean$|effect|diff")
 
+_SUMMARY = re.compile(
+    r"(?i)(^|[\W_])(average|avg|ave|mean|median|sd|st(andard|d)?[\W_]*(dev(iation)?|err(or)?)|std"
+    r"|sem?|cv|var(iance)?|sum|total|min|max)($|[\W_])"
+)
+
+_DESCRIPTION = re.compile(
+    r"peptide|precursor|psm|coverage|entrez|geneid|molweight|foldchange|log2?fc|gccontent"
+    r"|^(chr|chromosome|strand|mass|mz|rt|mw|charge|width|gc|padj)$"
+)
+
 PER_GROUP = {
     "mean": _keys("mean m avg average"),
     "variance": _keys("variance var"),
@@ -93,6 +103,17 @@ _CLAIMED = frozenset(
 def is_measure(name: str) -> bool:
     """Whether a column of this name holds a score, a size or a place: neither IDs nor a sample."""
     return _MEASURE.search(name) is not None
+
+
+def is_summary(name: str) -> bool:
+    """Whether a column of this name may be computed from the samples, as their mean is."""
+    return _SUMMARY.search(name) is not None
+
+
+def is_annotation(name: str) -> bool:
+    """Whether a numeric column of this name says something of the gene, and so is no sample."""
+    is_known = key(name) in GENE or _DESCRIPTION.search(key(name)) is not None
+    return is_known or is_measure(name) or is_summary(name)
 
 
 def is_sample_variance(name: str) -> bool:

@@ -3,18 +3,45 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 from msgspec.structs import replace
 
 from shrinkcli.errors import DataError
-from shrinkcli.formats.grid import Grid
+from shrinkcli.formats.grid import Grid, called, distinct, key
 from shrinkcli.formats.numbers import holds_numbers, read_numbers
+from shrinkcli.inputs.columns import column_named
 from shrinkcli.inputs.identifiers import other_columns
 from shrinkcli.inputs.samples import Samples
 from shrinkcli.inputs.scale import Values
-from shrinkcli.inputs.spellings import TRAITS
+from shrinkcli.inputs.sheet import sheet_values
+from shrinkcli.inputs.spellings import GENE, SAMPLE, TRAITS
 from shrinkcli.log import Log, counted, listing
+from shrinkcli.settings import Reading
+
+
+def seems_turned(grid: Grid) -> bool:
+    """Without a sheet to tell: a table that is wider than long, or starts with samples' names."""
+    first = key(grid.header[0])
+    return len(grid.header) > grid.rows or (first in SAMPLE and first not in GENE)
+
+
+def own_sheet(grid: Grid, wanted: Sequence[str], reading: Reading) -> Samples:
+    """The samples in a matrix's rows. Its columns of text, and those `wanted`, are their sheet."""
+    named = {column for name in wanted for column in called(grid.header, name)}
+    columns = [i for i in range(len(grid.header)) if i in named or not holds_numbers(grid, i)]
+    if reading.sample_column is not None:
+        names_in = column_named(grid.name, grid.header, reading.sample_column, "--sample-column")
+    else:
+        titled = [i for i, title in enumerate(grid.header) if key(title) in SAMPLE or not title]
+        unique = (i for i in (*titled, *columns) if grid.kinds(i) == grid.rows)
+        names_in = next(unique, [*titled, *columns][0])
+    columns = sorted({names_in, *columns})
+    cells = (sheet_values(grid.text(column), grid.decimal_comma) for column in columns)
+    sheet = dict(zip(distinct(map(grid.label, columns)), cells, strict=True))
+    names = distinct(grid.text(names_in))
+    return Samples(names, list(range(grid.rows)), grid.name, sheet, names_in, grid.categorical)
 
 
 def turn(grid: Grid, samples: Samples, log: Log) -> tuple[Grid, Samples]:
@@ -28,7 +55,11 @@ def turn(grid: Grid, samples: Samples, log: Log) -> tuple[Grid, Samples]:
     values = read_numbers(grid, genes, log)
     inner = _between_traits([grid.header[column] for column in genes], values, samples)
     genes, values = genes[inner], values[:, inner]
-    if skipped := sorted(set(others) - set(genes)):
+    skipped = sorted(set(others) - set(genes))
+    if samples.sheet_name == grid.name:
+        log.info(f"Its columns {listing(samples.sheet)} describe the samples.")
+        skipped = [column for column in skipped if grid.label(column) not in samples.sheet]
+    if skipped:
         log.warn(
             f"{grid.name}: these columns describe the samples or have no name, so they are no "
             f"genes, and are left out: {listing(map(grid.label, skipped), 20)}."

@@ -7,10 +7,11 @@ from functools import partial
 
 import numpy as np
 
+from shrinkcli.design.direction import looks_reversed
 from shrinkcli.formats.arrow import coded
 from shrinkcli.formats.source import Source
-from shrinkcli.inputs.annotate import annotated
 from shrinkcli.inputs.gene_table import read_gene_table
+from shrinkcli.inputs.side_by_side import OrderedGroups
 from shrinkcli.jobs.problem import Problem
 from shrinkcli.log import Log
 from shrinkcli.models.linear import fill_with_median
@@ -31,8 +32,8 @@ def table_problems(
     is_reference: bool = False,
     annotate: Source | None = None,
 ) -> Iterator[Problem]:
-    table = read_gene_table(source, reading, log, is_reference=is_reference)
-    table = annotated(table, annotate, reading, log)
+    table = read_gene_table(source, reading, log, is_reference=is_reference, annotate=annotate)
+    _warn_if_reversed(table, log)
     assert table.genes is not None
     everyone = np.arange(len(table.genes))
     groups: dict[str | None, Ints] = {None: everyone}
@@ -58,6 +59,17 @@ def table_problems(
             summary,
             scheme,
             id_column=table.id_column,
+            left_out={note: mask[rows] for note, mask in table.dropped.items()},
+        )
+
+
+def _warn_if_reversed(table: GeneTable, log: Log) -> None:
+    order = table.order if isinstance(table, OrderedGroups) else None
+    if order is not None and looks_reversed(order.target, order.reference):
+        log.warn(
+            f"The effect is {order.target!r} minus {order.reference!r}, by the order of the "
+            f"columns, yet {order.target!r} looks like the control. For the other direction, add "
+            + order.flags_to_reverse
         )
 
 
@@ -68,6 +80,8 @@ def _table_summary(table: GeneTable, rows: Ints) -> Summary:
         ones if table.variance_factor is None else fill_with_median(table.variance_factor[rows])
     )
     mean = None if table.mean is None else table.mean[rows]
+    if mean is not None and table.mean_square is not None and np.isnan(mean).all():
+        mean = None  # one table can hold contrasts of one df and of several
     mean_square, df_effect = ones * np.nan, ones * np.nan
     if mean is not None:
         mean_square, df_effect = mean**2 / factor, ones

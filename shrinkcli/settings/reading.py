@@ -27,7 +27,7 @@ class Reading:
     column: Mapping[str, str] = _file(
         None,
         "Name the column of gene, mean, variance, se, sd, df, n, n_1, n_2, average or study; in "
-        "a long table, of sample or value.",
+        "a long table, of sample or value; with --files, of value.",
         type=dict,
         metavar="ROLE=NAME",
     )
@@ -54,6 +54,12 @@ class Reading:
         type=bool,
         negatable=True,
     )
+    pseudocount: float | None = _matrix(
+        None,
+        "With --log2: take log2(x + C), so that true zeros are kept.",
+        type=float,
+        metavar="C",
+    )
     logit: bool = _matrix(False, "The values are proportions p: take log2(p / (1 - p)).")
     missing: tuple[str, ...] = _file(
         (), "A number or a word that marks a missing value, such as 0.", metavar="VALUE"
@@ -71,6 +77,27 @@ class Reading:
         "Text that the matrix puts before each sample's name, or around it, with {} for the name.",
         metavar="TEXT",
     )
+    files: str | None = _matrix(
+        None,
+        "The input is the sample sheet, and this column names each sample's file, relative to it.",
+        metavar="COLUMN",
+    )
+    combine: tuple[str, ...] = _matrix(
+        (),
+        "Make one sample of those that share this column's value, such as lanes, wells or cells. "
+        "Counts are summed, and logs averaged.",
+        metavar="COLUMN",
+    )
+    # Its scope is that of the commands that take it. It serves gene tables as well.
+    drop_genes: tuple[tuple[str, str], ...] = option(
+        (),
+        "Leave out the genes with this value, in which * stands for any text. They keep a row and "
+        "a note.",
+        scope="preparation",
+        heading="Input",
+        pair=True,
+        metavar="COLUMN VALUE",
+    )
     exact_text: bool = _file(
         False,
         "Leave text as it is. By default, text that a spreadsheet would run as a formula is "
@@ -81,6 +108,10 @@ class Reading:
     def __post_init__(self) -> None:
         if self.logit and self.log2:
             raise UsageError("--logit and --log2 each set the scale; give only one.")
+        if self.pseudocount is not None and not self.log2:
+            raise UsageError("--pseudocount is added before --log2 takes logs, so it needs --log2.")
+        if self.pseudocount is not None and not 0 < self.pseudocount < float("inf"):
+            raise UsageError(f"--pseudocount must be a positive number, not {self.pseudocount:g}.")
         if not all(1 <= size < float("inf") for size in self.sizes):
             raise UsageError(f"--n must be at least 1, not {min(self.sizes):g}.")
         if self.df is not None and not 0 < self.df < float("inf"):

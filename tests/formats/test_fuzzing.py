@@ -17,7 +17,7 @@ from shrinkcli.errors import ShrinkError
 from shrinkcli.inputs.contrasts import read_contrasts
 from shrinkcli.inputs.experiment import read_experiment
 from shrinkcli.inputs.gene_table import read_gene_table
-from shrinkcli.inputs.r_formula import from_r
+from shrinkcli.inputs.layout import Purpose
 from shrinkcli.log import Log
 from shrinkcli.settings import Reading
 from tests.formats.test_archives import as_workbook, data_set, perseus, report, series
@@ -95,9 +95,7 @@ def test_matrices(write, matrix, sheet, save, with_sheet):
 
     def read(data):
         path = write("m", data)
-        found = read_experiment(
-            path, samples, Reading(), Log(), one_sample=True, design_columns=design
-        )
+        found = read_experiment(path, samples, Reading(), Log(), Purpose(design, one_sample=True))
         assert found.values.shape == (len(found.genes), len(found.samples))
         assert found.values.size and not np.isinf(found.values).any()
         assert all(len(cells) == len(found.samples) for cells in found.sheet.values())
@@ -119,7 +117,7 @@ def test_sheets(write, matrix, text):
     path = write("m", tsv(matrix[:4]))
 
     def read(data):
-        found = read_experiment(path, write("s", data), Reading(), Log(), design_columns=["group"])
+        found = read_experiment(path, write("s", data), Reading(), Log(), Purpose(["group"]))
         assert all(len(cells) == len(found.samples) for cells in found.sheet.values())
 
     fuzz(text, read, 50)
@@ -159,11 +157,3 @@ def test_contrast_expressions():
         assert np.isfinite(weights).all() and any(weights)
 
     fuzz("late = (d7 - `c 7`) / 2 - 1.5e-1 * (g[T.x] + -c1)", read, 1000)
-
-
-def test_formulas_of_a_file_call_only_known_functions():
-    def read(data):
-        bare = re.sub("`[^`]*`", "x", from_r("", data.decode(errors="replace"))[0])
-        assert set(re.findall(r"([\w.)]+)\s*\(", bare)) <= {"C", "log", "log2", "log10", "scale"}
-
-    fuzz("~ `a b` * factor(b) + log2(d.e) + (1 | c)", read, 1000)

@@ -12,6 +12,7 @@ import pytest
 
 from shrinkcli.formats import limits, source
 from shrinkcli.inputs.experiment import read_experiment
+from shrinkcli.inputs.layout import Purpose
 from shrinkcli.log import Log
 from shrinkcli.settings import Reading
 
@@ -63,7 +64,7 @@ def test_parquet_matrix_is_held_once(write, kind):
     frame = frame.add_prefix("S")
     path = write("m.parquet", frame.rename_axis("gene").to_parquet(compression=None))
     tracemalloc.start()
-    values = read_experiment(path, None, Reading(log2=True), Log(), one_sample=True).values
+    values = read_experiment(path, None, Reading(log2=True), Log(), Purpose(one_sample=True)).values
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert values.dtype == kind and peak < 1.25 * values.nbytes

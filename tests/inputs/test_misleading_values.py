@@ -92,3 +92,40 @@ def test_proportions(summarize, matrix, assert_refused):
     assert_refused(summarize("--logit", "--counts", matrix=betas), "Drop --logit", code=2)
     betas.iloc[0, 0], betas.iloc[1, 0] = 0, 1
     assert list(summarize("--logit", matrix=betas).table.df[:3]) == [3, 3, 4]
+
+
+def test_gct_marker_among_its_neighbours_is_a_value(summarize, matrix):
+    signed = ((matrix - 8) * 600).round()
+    signed.iloc[:3, 0] = -666
+    run = summarize("--no-log2", "-q", matrix="#1.3\n40\t6\t0\t0\n" + signed.to_csv(sep="\t"))
+    assert (run.stdout, run.stderr) == (summarize(matrix=signed).stdout, "")
+
+
+def test_unlogged_ratios(shrink, write, matrix):
+    path = write("r.csv", (2 ** (matrix - 8)).to_csv())
+    assert "unlogged ratios" in shrink("summarize", path, "--one-sample", "-q").stderr
+    assert shrink("summarize", path, "--one-sample", "-q", "--log2").stderr == ""
+
+
+@pytest.mark.parametrize(
+    ("change", "is_cycles"),
+    [
+        (lambda m: m.melt(var_name="sample", value_name="Cq Mean", ignore_index=False), True),
+        (lambda m: m.melt(var_name="sample", value_name="ΔCt", ignore_index=False), True),
+        (lambda m: m.melt(var_name="sample", value_name="-dCt", ignore_index=False), False),
+        (lambda m: m.add_suffix(" Ct"), True),
+        (lambda m: m.mask(m > 29.3, 40), True),
+        (lambda m: m.sub([8] + [0] * 39, axis=0).rename({"g0": "Gapdh"}), True),
+        (lambda m: m.add([8] + [0] * 39, axis=0).rename({"g0": "Gapdh"}), False),
+        (lambda m: m, False),
+    ],
+)
+def test_ct_values(summarize, matrix, change, is_cycles):
+    run = summarize("-q", matrix=change(36 - matrix))
+    assert run.code == 0 and ("reversed" in run.stderr) == is_cycles
+
+
+def test_z_scores(summarize, matrix):
+    centred = matrix.sub(matrix.mean(axis=1), axis=0)
+    assert "z-scores" in summarize(matrix=centred.div(matrix.std(axis=1), axis=0)).stderr
+    assert summarize("-q", matrix=centred).stderr == ""
