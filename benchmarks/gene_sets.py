@@ -8,6 +8,7 @@ import warnings
 from functools import cache
 from itertools import product
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,7 @@ from scipy import stats
 import shrinkcli
 from benchmarks.pages import ROOT, publish, table
 from benchmarks.real_data import DATA, generator, load, members
+from shrinkcli.gene_sets import standardising
 
 PAGE = "gene-sets.md"
 DRAWS = 60
@@ -33,6 +35,7 @@ REACTOME_SETS, CHANGED_SETS, SCATTERED_SHARE = 220, 5, 0.1
 METHODS = {
     "p_value": "`p_value`",
     "p_mixed": "`p_mixed`",
+    "no_curve": "`p_value`, without the curve in abundance",
     "camera": "`camera`",
     "camera_estimated": "`camera`, `inter.gene.cor=NA`",
     "fry": "`fry`",
@@ -131,6 +134,10 @@ def splits(name, size, scenario, draws, whole=False):
         matrices.append(with_effects(drawn, effect, are_counts, rng))
         truths.append(changed)
     found = [our_p_values(values, genes, sets, are_counts) for values in matrices]
+    if scenario == "one way":
+        with mock.patch.object(standardising, "LEAST_GENES_FOR_CURVE", np.inf):
+            for own, values in zip(found, matrices, strict=True):
+                own["no_curve"] = our_p_values(values, genes, sets, are_counts)["p_value"]
     if not whole:
         theirs = limma_p_values(matrices, genes, sets, are_counts)
         found = [pd.concat(pair, axis=1) for pair in zip(found, theirs, strict=True)]
@@ -170,7 +177,7 @@ def publish_splits(draws=DRAWS):
     results = pd.concat(splits(*cell, draws) for cell in cells)
     rows = [
         [*start, *error_rates(own), *(percent(own, "power", s) for s in ("one way", "both ways"))]
-        for start, own in rows_by_method(results)
+        for start, own in rows_by_method(results[results["method"] != "no_curve"])
     ]
     publish(PAGE, "set-splits", table([*header, "power: one way", "both ways"], rows))
 
