@@ -50,13 +50,13 @@ def _rows(data: bytes) -> list[list[str]]:
 
 
 def _is_gmt(rows: list[list[str]], named_so: bool) -> bool:
-    """A table of set and gene has rows of one length, and repeats each set's name."""
+    """A table of set and gene has two columns, or a header, or repeats each set's name."""
     with_genes = [row for row in rows if len(row) > 2]
     if 2 * len(with_genes) <= len(rows):
         return False
     if named_so:
         return True
-    has_header = any(key(cell) in _HEADINGS | {"gsname"} for cell in with_genes[0])
+    has_header = any(key(cell) in _HEADINGS for cell in with_genes[0][:2])
     return not has_header and 2 * len({row[0] for row in with_genes}) > len(with_genes)
 
 

@@ -56,12 +56,11 @@ def standardise(values: Matrix, weight: Matrix | None, design: Design) -> Standa
 
     variances = Variances.of(row_dot(residual, residual) / df, Degrees.of(df))
     sd = np.sqrt(fit_moments(variances).shrink(variances)[0])
-    per_unit = typical_root / sd
-    follows = _is_abundance(average, per_unit, design)
+    follows = _is_abundance(average, residual / typical_root[:, None], design)
     curves = _abundance_curves(average) if follows else orthonormal(np.ones((len(values), 1)))
     residual /= sd[:, None]
     residual -= curves @ (curves.T @ residual)
-    return Standardised(residual, root_weight, per_unit, follows)
+    return Standardised(residual, root_weight, typical_root / sd, follows)
 
 
 def _weighted_residuals(values: Floats, weight: Floats, design: Design) -> tuple[Floats, Floats]:
@@ -74,15 +73,21 @@ def _weighted_residuals(values: Floats, weight: Floats, design: Design) -> tuple
     return residual, np.maximum(df, 1)
 
 
-def _is_abundance(average: Floats, per_unit: Floats, design: Design) -> bool:
-    """Whether the averages are baselines. Those of log ratios are the very effects under test."""
-    ones = np.ones((design.samples.size, 1))
-    has_intercept = not orthonormal(ones, beyond=design.directions()[0]).size
+def _is_abundance(average: Floats, residual: Floats, design: Design) -> bool:
+    """Whether the averages are baselines, which differ by far more than the effects could explain.
+
+    In log ratios, or in values relative to the controls, the averages are the very effects under
+    test, and a curve through them would remove those.
+    """
+    nuisance, tested = design.directions()
+    has_intercept = not orthonormal(np.ones((len(tested), 1)), beyond=nuisance).size
     if average.size < LEAST_GENES_FOR_CURVE or not has_intercept:
         return False
     low, high = np.quantile(average, [0.1, 0.9])
-    spread = ((high - low) / 2.56) ** 2  # a variance that a few strong effects do not raise
-    return bool(spread > LEAST_SPREAD_OF_AVERAGES * np.median(per_unit**-2) / ones.size)
+    spread = ((high - low) / 2.56) ** 2  # a variance that a few extreme genes do not raise
+    # The square of the most that the typical gene's effect moves any sample from its average.
+    from_effects = np.square(residual @ tested).mean() * np.square(tested).sum(axis=1).max()
+    return bool(spread > LEAST_SPREAD_OF_AVERAGES * from_effects)
 
 
 def _abundance_curves(average: Floats) -> Floats:

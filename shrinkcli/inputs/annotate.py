@@ -39,7 +39,7 @@ def annotated(table: Table, source: Source | None, reading: Reading, log: Log) -
     genes = list(table.genes)
     grid = open_grid(source, reading, log, beside="annotation")
     key_column = _key_column(grid, genes)
-    if any(_matches([grid.header[key_column]], genes)):
+    if grid.types is None and any(_matches([grid.header[key_column]], genes)):
         grid = _header_as_row(grid)
     matches = _matches(genes, grid.text(key_column))
     if not any(matches):

@@ -52,8 +52,10 @@ def read_sets(sources: Sequence[Source], reading: Reading, log: Log) -> list[Gen
 
 def _sets_in(grid: Grid, log: Log) -> list[GeneSet]:
     set_column, gene_column = _columns(grid)
-    sets, cells = grid.text(set_column), grid.text(gene_column)
-    if grid.header[set_column] in sets:  # the table has no header
+    # A no-break space in one row must not split a set in two.
+    sets = [name.replace("\N{NO-BREAK SPACE}", " ").strip() for name in grid.text(set_column)]
+    cells = grid.text(gene_column)
+    if grid.types is None and grid.header[set_column] in sets:  # a text file without a header
         sets, cells = [grid.header[set_column], *sets], [grid.header[gene_column], *cells]
     elif "" in sets:
         raise DataError(

@@ -10,7 +10,7 @@ from shrinkcli.inputs.symbols import names_in, without_version
 from shrinkcli.log import listing, pasted
 
 # Of the sets' genes or of the data's, whichever is better: either side may be far the larger.
-LEAST_SHARE_MATCHED = 0.3
+LEAST_SHARE_MATCHED = 0.2
 KINDS_OF_ID = {
     "human Ensembl genes": r"ENSG\d+",
     "mouse Ensembl genes": r"ENSMUSG\d+",
@@ -31,8 +31,19 @@ def genes_named(cells: Iterable[str]) -> list[list[str]]:
     return [[without_version(name) for name in names_in(cell)] for cell in cells]
 
 
-def share_matched(ours: Set[str], theirs: Set[str]) -> float:
+def is_poor_match(ours: Set[str], theirs: Set[str]) -> bool:
+    is_low = _share_matched(ours, theirs) < LEAST_SHARE_MATCHED
+    return is_low or len(_alike_but_for_case(ours, theirs)) > len(ours & theirs)
+
+
+def _share_matched(ours: Set[str], theirs: Set[str]) -> float:
     return len(ours & theirs) / max(min(len(ours), len(theirs)), 1)
+
+
+def _alike_but_for_case(ours: Set[str], theirs: Set[str]) -> list[tuple[str, str]]:
+    by_case = {name.casefold(): name for name in sorted(theirs - ours)}
+    pairs = ((name, by_case.get(name.casefold())) for name in ours - theirs)
+    return sorted((name, other) for name, other in pairs if other is not None)
 
 
 def likely_cause(ours: Set[str], theirs: Set[str], others: Mapping[str | None, list[str]]) -> str:
@@ -40,7 +51,7 @@ def likely_cause(ours: Set[str], theirs: Set[str], others: Mapping[str | None, l
     if not ours:
         return "That column is empty. Name another with --sets-on COLUMN."
     shares = {
-        title: share_matched({name for names in genes_named(cells) for name in names}, theirs)
+        title: _share_matched({name for names in genes_named(cells) for name in names}, theirs)
         for title, cells in others.items()
     }
     better = [title for title, share in shares.items() if share >= LEAST_SHARE_MATCHED]
@@ -52,26 +63,27 @@ def likely_cause(ours: Set[str], theirs: Set[str], others: Mapping[str | None, l
             f"The sets use another kind of ID, which column {best!r} has: give "
             f"{pasted('--sets-on', best)}"
         )
-    by_case = {name.casefold(): name for name in sorted(theirs)}
-    alike = sorted(name for name in ours - theirs if name.casefold() in by_case)
+    alike = _alike_but_for_case(ours, theirs)
     if len(alike) > len(ours & theirs):
         return (
-            f"Another {len(alike):,} differ only in letter case, such as {alike[0]!r} in the data "
-            f"and {by_case[alike[0].casefold()]!r} in the sets. That usually means another "
+            f"Another {len(alike):,} differ only in letter case, such as {alike[0][0]!r} in the "
+            f"data and {alike[0][1]!r} in the sets. That usually means another "
             "species: human symbols are in capitals, and those of mouse and rat are not. Use sets "
             "for your species, or add the orthologues with --annotate FILE --sets-on COLUMN."
         )
-    examples = (
-        f"The data have {_kind(ours)} ({listing(sorted(ours)[len(ours) // 2 :][:3])}), and the "
-        f"sets {_kind(theirs)} ({listing(sorted(theirs)[len(theirs) // 2 :][:3])})."
-    )
+    examples = f"The data have {_described(ours)}, and the sets {_described(theirs)}."
     kinds = {_kind(ours), _kind(theirs)}
     if len(kinds) == 1 or all("Ensembl genes" in kind for kind in kinds):
-        return f"{examples} They may be of another species. Use sets for your own."
+        return f"{examples} The sets may be for another species, or their genes unmeasured."
     return (
         f"{examples} Add the sets' kind of ID with --annotate FILE, and name its column with "
         "--sets-on COLUMN."
     )
+
+
+def _described(names: Set[str]) -> str:
+    middle = len(names) // 2  # the first in order are often controls
+    return f"{_kind(names)} ({listing(sorted(names)[middle : middle + 3])})"
 
 
 def _kind(names: Set[str]) -> str:

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections import Counter
-from collections.abc import Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,12 +13,7 @@ from shrinkcli.errors import DataError
 from shrinkcli.gene_sets import table
 from shrinkcli.gene_sets.membership import Background
 from shrinkcli.inputs.gene_sets import GeneSet
-from shrinkcli.inputs.set_matching import (
-    LEAST_SHARE_MATCHED,
-    genes_named,
-    likely_cause,
-    share_matched,
-)
+from shrinkcli.inputs.set_matching import genes_named, is_poor_match, likely_cause
 from shrinkcli.inputs.symbols import as_names, find_names
 from shrinkcli.jobs.problem import Problem
 from shrinkcli.log import Log, counted
@@ -51,10 +46,10 @@ def matched_sets(problem: Problem, sets: list[GeneSet], request: Genes, log: Log
     too_large = ~too_small & (sizes > most)
     chosen = np.flatnonzero(~too_small & ~too_large).tolist()
 
-    doubt = _poor_match(problem, title, names, sets)
+    doubts = list(_poor_matches(problem, title, names, sets))
     if not chosen:
-        raise DataError(doubt or _none_of_a_size(sizes, request, background.rows.size))
-    if doubt:
+        raise DataError(" ".join(doubts) or _none_of_a_size(sizes, request, background.rows.size))
+    for doubt in doubts:
         log.warn(doubt)
     entry = {
         "read": len(sets),
@@ -70,21 +65,25 @@ def matched_sets(problem: Problem, sets: list[GeneSet], request: Genes, log: Log
     return MatchedSets(tested, their_members, background.rows, labels, entry)
 
 
-def _poor_match(
+def _poor_matches(
     problem: Problem, title: str | None, names: list[list[str]], sets: Sequence[GeneSet]
-) -> str | None:
+) -> Iterator[str]:
+    """File by file, since one that matches well would hide another that does not."""
     ours = {name for row in names for name in row}
-    theirs = frozenset[str]().union(*(one.genes for one in sets))
-    if share_matched(ours, theirs) >= LEAST_SHARE_MATCHED:
-        return None
-    columns: dict[str | None, list[str]] = {None: list(problem.genes)}
-    columns |= {name: as_names(column) for name, column in problem.carried.items()}
-    del columns[title]
-    where = "among the IDs" if title is None else f"in column {title!r}"
-    return (
-        f"--sets: only {len(ours & theirs):,} of the sets' {counted(len(theirs), 'gene')} are "
-        f"{where}. {likely_cause(ours, theirs, columns)}"
-    )
+    genes_of: dict[str, set[str]] = defaultdict(set)
+    for one in sets:
+        genes_of[one.collection] |= one.genes
+    for collection, theirs in genes_of.items():
+        if not theirs or not is_poor_match(ours, theirs):
+            continue
+        columns: dict[str | None, list[str]] = {None: list(problem.genes)}
+        columns |= {name: as_names(column) for name, column in problem.carried.items()}
+        del columns[title]
+        where = "among the IDs" if title is None else f"in column {title!r}"
+        yield (
+            f"--sets: only {len(ours & theirs):,} of the {counted(len(theirs), 'gene')} of "
+            f"{collection} are {where}. {likely_cause(ours, theirs, columns)}"
+        )
 
 
 def _none_of_a_size(sizes: Ints, request: Genes, genes: int) -> str:

@@ -103,9 +103,12 @@ def test_a_bias_that_follows_abundance_does_not_hide_a_set():
 
 
 def test_averages_that_are_only_the_effects_are_not_taken_for_abundance():
-    values = noise(np.random.default_rng(7), 8)
-    values[:SIZE, 4:] += 3
-    assert not both_tests(values).follows_abundance
+    rng = np.random.default_rng(7)
+    values = noise(rng, 40)
+    values[:, 20:] += rng.normal(0, 1, (GENES, 1))
+    values[:SIZE, 20:] += 2
+    relative_to_controls = values - values[:, :20].mean(axis=1, keepdims=True)
+    assert both_tests(relative_to_controls).shift.effect[0] == pytest.approx(2, abs=0.6)
 
 
 def test_the_second_test_finds_what_a_mean_misses():

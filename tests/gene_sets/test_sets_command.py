@@ -70,6 +70,11 @@ def test_a_poor_match_names_its_cause(study, spell, cause):
         shrinkcli.test(study.matrix, study.sheet, group="group", sets=study.gmt(spell=spell))
 
 
+def test_a_file_that_matches_does_not_hide_one_that_does_not(study, run):
+    done, _ = run("--sets", study.gmt(), "--sets", study.gmt("mouse.gmt", str.capitalize))
+    assert done.code == 0 and "only 0 of the 288 genes of mouse.gmt" in done.stderr
+
+
 def test_a_column_that_would_match_is_offered(study, run):
     study.matrix["Gene name"] = [f"x{gene}" for gene in study.genes]
     done, _ = run("--sets", study.gmt(spell=lambda gene: f"x{gene}"))
