@@ -32,6 +32,9 @@ class Summary(Struct, frozen=True):
     components: dict[str, Floats] = {}  # a mixed model's variances, by their output column
     # Of an F-test: each level's or coefficient's effect, by the name of its output column.
     effects: dict[str, Floats] = {}
+    # In a test between subjects, the log of the mean square within them. It foretells `variance`,
+    # and no relabelling of subjects changes it, so a permutation test's prior can follow it.
+    log_within: Floats | None = None
     unconverged: int = 0  # genes whose REML fit reached its limit of steps
 
     @property
@@ -47,8 +50,6 @@ class Summary(Struct, frozen=True):
         if not self.per_observation:
             return self.mean_square / 2
         return self.mean_square * self.df_effect / (self.df + self.df_effect + 1)
-
-    leak = average_error
 
     def among(self, kept: Bools) -> Summary:
         """The summary of the kept genes, spread over all genes: the others get empty rows."""
@@ -67,6 +68,7 @@ class Summary(Struct, frozen=True):
             df=spread(self.df, 0),
             factor=spread(self.factor, np.median(self.factor)),
             average=None if self.average is None else spread(self.average),
+            log_within=None if self.log_within is None else spread(self.log_within),
             components={name: spread(values) for name, values in self.components.items()},
             effects={name: spread(values) for name, values in self.effects.items()},
             textbook=self.textbook and (spread(self.textbook[0]), spread(self.textbook[1], 0)),

@@ -34,7 +34,8 @@ def fit_mixed(
         summary = _summary(plain, fits, design)
         return small_sample.corrected(summary, fits.widening, fits.unevenness), None
     subjects = Subjects.of(subject_design, design, weight, fits)
-    return _summary(plain, replace(fits, df=subjects.summary.df), design), subjects
+    summary = _summary(plain, replace(fits, df=subjects.summary.df), design)
+    return replace(summary, log_within=subjects.log_within()), subjects
 
 
 def _fit_all(

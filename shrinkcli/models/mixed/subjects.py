@@ -12,6 +12,8 @@ from shrinkcli.models.residuals import Residuals
 from shrinkcli.models.summary import Summary
 from shrinkcli.tables import Floats, Matrix
 
+LEAST_GENES = 100  # to fit a trend in the variance within subjects
+
 
 class Subjects(Struct, frozen=True):
     """The fit of the subjects' means, and what is left within the subjects."""
@@ -37,6 +39,16 @@ class Subjects(Struct, frozen=True):
             precision = fits.inflation[:, None] * total / (1 + fits.ratio * total)
             summary, residuals = fit_linear(means, between, precision)
         return cls(between, summary, residuals, fits.within_squares, fits.within_df)
+
+    def log_within(self) -> Floats | None:
+        """The log mean square within subjects. A gene that has none gets the median gene's."""
+        known = (self.within_df > 0) & (self.within_squares > 0)
+        if known.sum() < LEAST_GENES:
+            return None
+        logs = np.log(self.within_squares[known] / self.within_df[known])
+        filled = np.full(known.size, np.median(logs))
+        filled[known] = logs
+        return filled
 
 
 def between_subjects(design: Design) -> Design | None:
