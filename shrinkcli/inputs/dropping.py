@@ -93,11 +93,11 @@ def warn_about_decoys(table: Table, log: Log) -> None:
             found |= new
             flags += ["--drop-genes", name, value]
     if flags:
-        examples = listing((table.genes[row] for row in np.flatnonzero(found)[:3].tolist()), 3)
+        examples = listing(table.genes[row][:30] for row in np.flatnonzero(found)[:3].tolist())
         log.warn(
-            f"{table.name} has {counted(int(found.sum()), 'row')} marked as decoys, contaminants "
-            f"or spike-ins, such as {examples[:200]}. They are tested and normalised with the "
-            f"genes. To leave them out, add {pasted(*flags)}"
+            f"{table.name} has {counted(int(found.sum()), 'row')} marked as decoys, "
+            f"contaminants, spike-ins or doubtful hits, such as {examples}. They are tested and "
+            f"normalised with the genes. To leave them out, add {pasted(*flags)}"
         )
 
 

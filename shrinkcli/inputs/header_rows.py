@@ -60,11 +60,11 @@ def with_header_of_sheet(grid: Grid, sheet: Grid, log: Log) -> Grid:
 
 def with_header_under_corner(grid: Grid) -> Grid:
     """Without a sheet: under an empty corner, the first full row of words is the header."""
-    if grid.types or grid.value_columns or grid.header[:2] != ["", ""]:
+    if grid.types or grid.value_columns or grid.header[0]:
         return grid
     starts = grid.head(min(MOST_ROWS, grid.rows - 1)).text(0)
     at = next((row for row, cell in enumerate(starts) if cell), None)
-    if at is None:
+    if at is None or (at == 0 and any(grid.header[1:2])):
         return grid
     row = grid.first_rows(at + 1)[at]
     is_header = all(row) and len(set(row)) == len(row) and not any(map(looks_like_number, row))

@@ -10,6 +10,7 @@ import time
 from contextlib import suppress
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from shrinkcli.design.expression import parse_contrast
@@ -21,7 +22,9 @@ from shrinkcli.inputs.layout import Purpose
 from shrinkcli.log import Log
 from shrinkcli.settings import Reading
 from tests.formats.test_archives import as_workbook, data_set, perseus, report, series
+from tests.inputs import test_untidy_tables as untidy
 from tests.inputs.test_layouts import under_header
+from tests.inputs.test_sample_files import PROGRAMS
 
 pytestmark = pytest.mark.slow
 
@@ -83,6 +86,11 @@ MATRICES = {
     "turned": lambda m: tsv(m.T),
     "numbered": lambda m: m.reset_index().to_csv(),
     "wrapped": lambda m: tsv(m.add_prefix("/run 1/").add_suffix(".bam")),
+    "between markers": untidy.mwtab,
+    "labels above": lambda m: untidy.text([["", *untidy.MERGED], ["gene", *m], *untidy.body(m)]),
+    "names with groups": lambda m: tsv(m.rename(columns=lambda s: f"x: {s}: {'ab'[s > 'S3']}")),
+    "with their mean": lambda m: tsv(pd.concat([m] * 3).assign(x=lambda f: f.mean(axis=1))),
+    **{name: lambda m, rows=rows: untidy.text(rows(m)) for name, rows in untidy.WITH_SHEET.items()},
 }
 
 
@@ -110,8 +118,9 @@ def test_matrices(write, matrix, sheet, save, with_sheet):
         "sample,group,run\n" + "".join(f"S{i % 6 + 1},{i % 2},{i}\n" for i in range(8)),
         "6 2 1\n# a b\n0 0 0 1 1 1\n",
         "#numeric\n#group\n1 2 3 4 5 6\n",
+        "name,S1,S2,S3,S4,S5,S6\ngroup,a,a,a,b,b,b\n",
     ],
-    ids=["runs", "cls", "numeric cls"],
+    ids=["runs", "cls", "numeric cls", "sideways"],
 )
 def test_sheets(write, matrix, text):
     path = write("m", tsv(matrix[:4]))
@@ -119,6 +128,75 @@ def test_sheets(write, matrix, text):
     def read(data):
         found = read_experiment(path, write("s", data), Reading(), Log(), Purpose(["group"]))
         assert all(len(cells) == len(found.samples) for cells in found.sheet.values())
+
+    fuzz(text, read, 50)
+
+
+@pytest.mark.parametrize("counts", [True, False])
+@pytest.mark.parametrize(
+    "save",
+    [
+        lambda m: pd.concat([m, m + 1]).melt(var_name="sample", ignore_index=False).to_csv(),
+        lambda m: tsv(pd.concat([m, m], axis=1)),
+        lambda m: m.T.assign(group=[*"aaabbb"], sample=[*"pqqrrs"]).to_csv(),
+        lambda m: (
+            m.set_axis(
+                pd.MultiIndex.from_product([[*"ab"], [1, 2, 3]], names=["group", "rep"]), axis=1
+            )
+            .melt(ignore_index=False)
+            .to_csv()
+        ),
+    ],
+    ids=["wells", "repeated names", "own sheet", "group and replicate"],
+)
+def test_combining(write, matrix, save, counts):
+    reading = Reading(combine=("sample",), drop_genes=(("gene", "g1"),))
+
+    def read(data):
+        design = ["group"] if b"group" in data else []
+        found = read_experiment(
+            write("m", data), None, reading, Log(), Purpose(design, one_sample=True, counts=counts)
+        )
+        assert found.values.shape == (len(found.genes), len(found.samples))
+        assert all(len(cells) == len(found.samples) for cells in found.sheet.values())
+
+    fuzz(save((2 ** matrix[:7]).round()), read, 25)
+
+
+@pytest.mark.parametrize("program", [*PROGRAMS, "the sheet"])
+def test_a_file_for_each_sample(write, matrix, program):
+    save, flags = PROGRAMS.get(program, PROGRAMS["HTSeq"])
+    counts = (2 ** matrix[:4]).round().astype(int)
+    files = {"S1": save(counts.S1), "S2": save(counts.S2), "sheet": "id,path\na,S1\nb,S2\n"}
+    paths = {name: write(name, content) for name, content in files.items()}
+    damaged = "sheet" if program == "the sheet" else "S1"
+    reading = Reading(files="path", column=dict(flag.split("=") for flag in flags[1:]))
+
+    def read(data):
+        write(damaged, data)
+        found = read_experiment(paths["sheet"], None, reading, Log(), Purpose(counts=True))
+        assert found.values.shape == (len(found.genes), len(found.samples))
+
+    fuzz(files[damaged], read, 25)
+
+
+@pytest.mark.parametrize(
+    ("text", "roles"),
+    [
+        ("gene,mean,s2,n_1,n_2\na,1,2,3,3\nb,-1,1,3,2\n", {}),
+        (",x,,y,\ngene,Mean,SD,Mean,SD\na,1,2,3,3\nb,-1,1,3,2\n", {}),
+        (",x,x,y,y\n,mean,sd,mean,sd\ngene,,,,\na,1,2,3,3\nb,-1,1,3,2\n", {}),
+        (
+            "gene,group,mean,sd\na,x,1,2\nb,x,3,3\na,y,2,2\nb,y,4,1\n",
+            {"mean_1": "x mean", "sd_1": "x sd", "mean_2": "y mean", "sd_2": "y sd"},
+        ),
+    ],
+    ids=["pooled", "merged labels", "pandas", "stacked"],
+)
+def test_summaries_of_groups(write, text, roles):
+    def read(data):
+        table = read_gene_table(write("g", data), Reading(n="3,4", column=roles), Log())
+        assert table.variance.size == len(table.genes) and not (table.variance < 0).any()
 
     fuzz(text, read, 50)
 
