@@ -9,7 +9,7 @@ from shrinkcli.resampling.relabelling import relabelling_for
 from shrinkcli.tables import Floats, Ints
 
 # With 1,000, the seed alone moves a p-value near 0.0005 about twofold.
-RESAMPLES = 4000
+RESAMPLES = 2500
 LEAST_RELABELLINGS = 30  # that give different statistics: 4 against 4 has 35, and 6 pairs have 32
 LEAST_UNITS = 7  # whose signs are flipped
 

@@ -8,7 +8,7 @@ import numpy as np
 from msgspec import Struct
 from scipy import sparse
 
-from shrinkcli.tables import Floats, Ints
+from shrinkcli.tables import Floats, Ints, Matrix
 
 
 class Background(Struct, frozen=True):
@@ -46,7 +46,7 @@ class Membership(Struct, frozen=True):
         entries = np.repeat(1 / sizes, sizes), np.concatenate(members), np.r_[0, sizes.cumsum()]
         return cls(sizes, sparse.csr_matrix(entries, shape=(sizes.size, genes)))
 
-    def means(self, values: Floats) -> Floats:
+    def means(self, values: Matrix) -> Floats:
         """Each set's mean of the rows of `values`."""
         return np.asarray(self.averaging @ values)
 

@@ -21,28 +21,34 @@ BLOCK_CELLS = 500_000
 
 def mixed_test(values: Floats, sets: Membership, directions: Floats) -> Floats:
     """P-values, from the standardised genes and the directions of `resampled_directions`."""
-    statistic = _statistics(values, sets, directions)
-    statistic -= statistic.mean(axis=1, keepdims=True)
-    variance, third = _second_and_third_moments(statistic, axis=1)
-    excess_variance, excess_third = _excess_among_genes(values, directions)
+    # Each gene's square is measured from its own mean over the resamples, which gaps would lower.
+    moment = np.tensordot(directions, directions, ((0, 2), (0, 2))) / len(directions)
+    usual = ((values @ moment) * values).sum(axis=1)
+    observed, variance, third = _resampled(values, usual, sets, directions)
+    excess_variance, excess_third = _excess_among_genes(values, usual, directions)
     variance += excess_variance * sets.sampling_variance
     third += excess_third * sets.sampling_variance**2
-    return _gamma_tail(statistic[:, 0], np.where(variance > 0, variance, np.nan), third)
+    return _gamma_tail(observed, np.where(variance > 0, variance, np.nan), third)
 
 
-def _statistics(values: Floats, sets: Membership, directions: Floats) -> Floats:
-    """Sets × resamples."""
+def _resampled(
+    values: Floats, usual: Floats, sets: Membership, directions: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """Each set's statistic, and its second and third moments over the resamples."""
+    # The mean square of all genes needs only their covariance between samples.
+    covariance = values.T @ values / len(values)
+    of_all = np.sum([((covariance @ column) * column).sum(axis=0) for column in directions.T], 0)
+    centre = sets.means(usual) - usual.mean()
+    observed = sets.means(_squares(values, directions[:1]))[:, 0] - of_all[0] - centre
+
     in_a_set = np.unique(sets.averaging.indices)
     members = values[in_a_set].astype(np.float32)
     averaging = sets.averaging[:, in_a_set].astype(np.float32)
-    statistic = np.empty((sets.sizes.size, len(directions)))
-    for block in chunks(len(directions), len(members), BLOCK_CELLS):
-        statistic[:, block] = averaging @ _squares(members, directions[block])
-    # The mean square of all genes needs only their covariance between samples.
-    covariance = values.T @ values / len(values)
-    for column in directions.T:
-        statistic -= ((covariance @ column) * column).sum(axis=0)
-    return statistic
+    sums = np.zeros((2, sets.sizes.size))
+    for block in chunks(len(directions), max(averaging.shape), BLOCK_CELLS):
+        statistic = averaging @ _squares(members, directions[block]) - of_all[block]
+        sums += _sums_of_squares_and_cubes(statistic - centre[:, None])
+    return observed, sums[0] / len(directions), sums[1] / len(directions)
 
 
 def _squares(values: Matrix, directions: Floats) -> Matrix:
@@ -54,27 +60,21 @@ def _squares(values: Matrix, directions: Floats) -> Matrix:
     return squares
 
 
-def _excess_among_genes(values: Floats, directions: Floats) -> tuple[float, float]:
+def _excess_among_genes(values: Floats, usual: Floats, directions: Floats) -> Floats:
     """How far the second and third moments of the genes' squares exceed those in the resamples.
 
     Real effects spread the squares. A random set would catch its share of that, so the moments of
     that share belong to the null.
     """
-    side_by_side = np.hstack(list(directions))
-    # Each gene is measured from its own mean over the resamples, which gaps would lower.
-    usual = ((values @ (side_by_side @ side_by_side.T / len(directions))) * values).sum(axis=1)
-    squares = _squares(values, directions[:: max(len(directions) // RESAMPLES_OF_ALL_GENES, 1)])
-    squares -= usual[:, None]
+    step = max(len(directions) // RESAMPLES_OF_ALL_GENES, 1)
+    squares = _squares(values, directions[::step]) - usual[:, None]
     squares -= squares.mean(axis=0)
-    second, third = _second_and_third_moments(squares, axis=0)
-    return max(second[0] - second.mean(), 0), max(third[0] - third.mean(), 0)
+    moments = _sums_of_squares_and_cubes(squares.T) / len(values)
+    return np.asarray(np.maximum(moments[:, 0] - moments.mean(axis=1), 0))
 
 
-def _second_and_third_moments(centred: Matrix, axis: int) -> tuple[Floats, Floats]:
-    power = np.square(centred)
-    second = power.mean(axis=axis)
-    power *= centred
-    return second, power.mean(axis=axis)
+def _sums_of_squares_and_cubes(rows: Floats) -> Floats:
+    return np.array([np.einsum("ij,ij->i", rows, rows), np.einsum("ij,ij,ij->i", rows, rows, rows)])
 
 
 def _gamma_tail(observed: Floats, variance: Floats, third: Floats) -> Floats:

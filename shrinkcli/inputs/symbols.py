@@ -22,6 +22,8 @@ _VERSIONED = re.compile(r"(ENS[A-Z]*\d{6,}|[NXY][MRP]_\d+)\.\d+(?:_\d+|_PAR_Y)?"
 
 def names_in(cell: str) -> list[str]:
     """Each name once, in the cell's order. A cell such as NA or --- has none."""
+    if not _SEPARATOR.search(cell):
+        return [] if cell.strip() in _NO_NAME else [cell.strip()]
     if cell.count(" // ") > 1:
         # Affymetrix's gene_assignment: "accession // symbol // title // ...", joined by "///".
         fields = (assignment.split(" // ") for assignment in cell.split("///"))
