@@ -20,6 +20,7 @@ from shrinkcli.estimators.variance.plain import Unshrunk
 from shrinkcli.tables import Bools, Floats, PriorCurve, compact, where_true
 
 NO_DF = 1e-10  # stands for 0 df, at which the posterior is the prior
+LEAST_GENES_TO_FIT_ON = 30
 
 
 class GeneVariances(Struct, frozen=True, dict=True):
@@ -29,6 +30,7 @@ class GeneVariances(Struct, frozen=True, dict=True):
     df: Floats
     average: Floats | None = None  # asks for a trend; present for every usable gene
     covariates: Floats | None = None  # genes × further terms of that trend
+    fit_on: Bools | None = None  # the genes whose variances, less the trend, fit the prior
     cautions: list[str] = []  # about the trend's inputs, for the user
 
     @cached_property
@@ -70,6 +72,7 @@ class Shrinker(Struct, frozen=True, dict=True):
     choice: Choice
     df: Degrees
     make_basis: Callable[[], Floats] | None  # the trend's, which only a refit needs
+    fit_on: Bools | None = None  # None: all genes
 
     @cached_property
     def basis(self) -> Floats | None:
@@ -83,7 +86,8 @@ class Shrinker(Struct, frozen=True, dict=True):
         """The same procedure for some of the genes."""
         df = Degrees.of(np.broadcast_to(self.df.values, genes.shape)[genes])
         basis = None if self.basis is None else partial(_orthonormal, self.basis[genes])
-        return Shrinker(self.choice, df, basis)
+        fit_on = None if self.fit_on is None else self.fit_on[genes]
+        return Shrinker(self.choice, df, basis, fit_on)
 
     def score(self, mean_square: Floats, variance: Floats, df_effect: float, out: Floats) -> None:
         """Write what the test ranks by: the statistic, or the pivot. Negatives stay negative."""
@@ -92,11 +96,19 @@ class Shrinker(Struct, frozen=True, dict=True):
             log_curve = trend.coefficients(data, self.basis) @ self.basis.T
             data, curve = trend.divide_out(data, log_curve, self.basis.shape[1])
             mean_square = mean_square / curve
-        fit: Fit = self.choice.fit(data)
+        fit: Fit = self.choice.fit(_of_genes(data, self.fit_on))
         if self.pivots:
             np.copysign(fit.null_score(data, np.abs(mean_square), df_effect), mean_square, out=out)
         else:
             np.divide(mean_square, fit.shrink(data), out=out)
+
+
+def _of_genes(data: Variances, genes: Bools | None) -> Variances:
+    """Those genes alone, unless they are too few to fit a prior on."""
+    if genes is None or genes.sum() < LEAST_GENES_TO_FIT_ON:
+        return data
+    df = Degrees.of(np.broadcast_to(data.df.values, genes.shape)[genes])
+    return Variances(data.values[:, genes], data.log[:, genes], df, data.trend_df)
 
 
 def _orthonormal(columns: Floats) -> Floats:
@@ -127,6 +139,11 @@ class Shrinkage(Struct, frozen=True):
     @property
     def choice(self) -> Choice:
         return self.shrinker.choice
+
+    @property
+    def fitted_on(self) -> Variances:
+        """The variances that the prior was fitted to, relative to any trend."""
+        return _of_genes(self.parts[0].data, self.shrinker.fit_on)
 
     def null_tail(self, mean_square: Floats, df_effect: Floats) -> Floats:
         tail = np.full(self.variance.shape, np.nan)
@@ -188,7 +205,8 @@ def shrink(
         return _Part(rows, data, level[0])
 
     usable, parts = genes.usable, [part(source, source.usable, raw)]
-    fitted_on = parts[0].data
+    fit_on = None if source.fit_on is None else source.fit_on[source.usable]
+    fitted_on = _of_genes(parts[0].data, fit_on)
     if reference is not None:
         parts = [part(genes, usable, genes.usable_ones())]
 
@@ -211,7 +229,7 @@ def shrink(
         variance[rest] = suggested * others.curve
         if fit.has_prior:
             parts.append(others)
-    shrinker = Shrinker(choice, fitted_on.df, make_basis)
+    shrinker = Shrinker(choice, raw.df, make_basis, fit_on)
     return Shrinkage(genes, variance, shrinker, fit, parts)
 
 

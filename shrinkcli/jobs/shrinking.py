@@ -20,6 +20,8 @@ from shrinkcli.log import Log, counted, listing, suggestion
 from shrinkcli.settings import Analysis
 from shrinkcli.tables import Bools, Floats
 
+LEAST_SHARE_TO_FIT_ON = 0.1  # of the genes
+
 
 class Estimates(Struct, frozen=True):
     variances: Shrinkage
@@ -48,6 +50,8 @@ class Methods(Struct, frozen=True):
         # A reference's averages may be on another scale, so with one a trend has to be asked for.
         if self.settings.trend is not False and reference is None:
             genes = self._with_default_trend(genes, problem)
+        if problem.gaps is not None:
+            genes = replace(genes, fit_on=_best_measured(problem.gaps.share, genes.usable))
         if summary.textbook and self.variance.method.name == "sample" and purpose != "permutation":
             genes = GeneVariances(*summary.textbook, genes.average)  # Welch's test, or nlme's
         try:
@@ -136,6 +140,16 @@ class Methods(Struct, frozen=True):
             )
         rescale = 1.0 if comparable else float(np.median(theirs.factor) / np.median(ours.factor))
         return self.gene_variances(matching[0], rescale)
+
+
+def _best_measured(gap_share: Floats, usable: Bools) -> Bools:
+    """The genes without gaps, or if those are rare, the ones with the fewest.
+
+    Filled values are alike from gene to gene. A prior fitted to them would take all genes for
+    equally variable, and call the noisy ones.
+    """
+    most = np.quantile(gap_share[usable], LEAST_SHARE_TO_FIT_ON) if usable.any() else 0
+    return np.asarray(gap_share <= most)
 
 
 def _following_column(genes: GeneVariances, problem: Problem, column: str) -> GeneVariances:

@@ -12,9 +12,10 @@ from shrinkcli.models.summary import Summary
 from shrinkcli.models.weighted import row_dot
 from shrinkcli.tables import Bools, Floats, Matrix, chunks
 
-# In typical sds: a gap goes DEPTH + DEPTH_PER_SHARE × the gene's share of gaps under the mean of
+# In the gene's sds: a gap goes DEPTH + DEPTH_PER_SHARE × the gene's share of gaps under the mean of
 # its seen values, and at least UNDER_LOWEST under the lowest of them.
 DEPTH, DEPTH_PER_SHARE, UNDER_LOWEST = 2.5, 3.0, 0.5
+PRIOR_DF = 4  # of the typical sd, in a gene's own
 MATERIAL_SHIFT = 0.5  # standard errors, by which filled values must move an effect to be noted
 
 LEAST_GENES, MOST_CELLS = 30, 2_000_000  # to compare the faint genes with the bright
@@ -83,7 +84,7 @@ def fill_low(values: Matrix) -> Filling:
         average[rows] = np.nansum(some, axis=1) / count
         centred = np.nan_to_num(some - average[rows, None])
         variance[rows] = row_dot(centred, centred) / np.maximum(count - 1, 1)
-    sd = _typical_sd(average, variance, seen - 1.0)
+    sd = _moderated_sd(average, variance, np.maximum(seen - 1.0, 0))
     depth = np.maximum(
         (DEPTH + DEPTH_PER_SHARE * filled.mean(axis=1)) * sd,
         average - np.fmin.reduce(values, axis=1) + UNDER_LOWEST * sd,
@@ -92,19 +93,21 @@ def fill_low(values: Matrix) -> Filling:
     return Filling(filled, average, depth)
 
 
-def _typical_sd(average: Floats, variance: Floats, df: Floats) -> Floats:
-    """That of the genes with a like average, across all samples."""
+def _moderated_sd(average: Floats, variance: Floats, df: Floats) -> Floats:
+    """Each gene's sd across all samples, drawn toward that of genes with a like average."""
     known = (df > 0) & (variance > 0)
     if not known.any():
         return np.zeros(average.size)
     curve = trend.Curve.fit(Variances.of(variance[known], Degrees.of(df[known])), average[known])
-    return np.asarray(np.exp(curve.log_at(np.nan_to_num(average))[0] / 2))
+    typical = np.exp(curve.log_at(np.nan_to_num(average))[0])
+    return np.asarray(np.sqrt((PRIOR_DF * typical + df * variance) / (PRIOR_DF + df)))
 
 
 def reliance(filling: Filling, design: Design, summary: Summary) -> Reliance:
     """Compare each effect with what it would be with the gaps at the gene's average."""
     directions = design.directions()[1]
-    noticeable = MATERIAL_SHIFT * np.sqrt(summary.variance)
+    # A gene without a variance has no test or interval, and a note that says so.
+    noticeable = MATERIAL_SHIFT * np.sqrt(np.where(summary.variance > 0, summary.variance, np.inf))
 
     def shifts(along: Floats) -> Bools:
         parts = (filling.filled[rows] @ along for rows in chunks(*filling.filled.shape))
