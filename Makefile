@@ -19,7 +19,7 @@ test: build/dev/ready
 slow: build/dev/ready
 	build/dev/bin/pytest -m slow
 
-# These three rewrite their tables in docs/. docs/architecture.md says what they need.
+# These three rewrite their tables in docs/. CONTRIBUTING.md says what they need.
 bench: build/demo/ready
 	build/demo/bin/python -m compileall -q shrinkcli  # as pip does for an installed copy
 	build/demo/bin/python -m benchmarks.speed $(PARTS)

@@ -2,7 +2,7 @@
 
     python -m benchmarks.speed [PART...]
 
-Needs the reference folder (see docs/architecture.md), and R with limma, edgeR, multtest and
+Needs the reference folder (see CONTRIBUTING.md), and R with limma, edgeR, multtest and
 data.table. This process stays small and makes its inputs in others: a child starts with its
 parent's peak.
 """
@@ -231,7 +231,7 @@ def meta():
 
 def main(names):
     if not SHEET.exists():
-        raise SystemExit(f"{SHEET} is absent. docs/architecture.md describes the reference folder.")
+        raise SystemExit(f"{SHEET} is absent. CONTRIBUTING.md describes the reference folder.")
     every = everyday, peers, threads, designs, random_factors, scaling, estimate, large, meta
     parts = {part.__name__: part for part in every}
     with tempfile.TemporaryDirectory() as folder:

@@ -25,7 +25,9 @@ def of_estimates(section: Section, estimates: Estimates, settings: Analysis, log
     fitted = method["hyperparameters"]
     message = f"Variances shrunk by {_named(method)}"
     if "trend_parameters" in fitted:
-        message += f", toward a trend in {settings.trend_on or 'average expression'}"
+        usual, within = settings.trend_on or "average expression", "the variance within subjects"
+        followed = {None: usual, "only": within, "also": f"{usual} and in {within}"}
+        message += f", toward a trend in {followed[fitted.get('trend_within_subjects')]}"
     if (prior_df := fitted.get("prior_df")) is not None:
         worth = f"{prior_df:.3g} degrees of freedom" if prior_df < 1e4 else "the same variance"
         message += f"; the other genes lend each one {worth}"

@@ -56,7 +56,7 @@ class Pool(Struct, frozen=True):
         score, totals = Score.of(shrinkage, float(df_effect.max())), Totals.of(summary, usable)
         observed = score(np.arange(tested.size), mean_square, where_true(summary.variance, usable))
 
-        prior = inverse_gamma.fit_moments(data) if data.genes >= 3 else None
+        prior = inverse_gamma.fit_moments(shrinkage.fitted_on) if data.genes >= 3 else None
         grid = ScoreGrid.of(score, data, None if isinstance(score.fit, Unshrunk) else prior)
         if prior is None:
             p_value = f_tail(mean_square / score.curve / data.values[0], df_effect, data.df.values)
