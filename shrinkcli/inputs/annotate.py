@@ -17,7 +17,7 @@ from shrinkcli.inputs.identifiers import other_columns
 from shrinkcli.inputs.symbols import JOINER, as_names, names_in, without_version
 from shrinkcli.log import Log, counted, listing
 from shrinkcli.settings import Reading
-from shrinkcli.tables import Column, Columns, Experiment, GeneTable
+from shrinkcli.tables import Column, Columns, Experiment, GeneTable, take
 
 Table = TypeVar("Table", Experiment, GeneTable)
 Matches = list[list[int]]  # for each gene, its rows of the annotation
@@ -100,9 +100,13 @@ def _matches(genes: list[str], keys: list[str]) -> Matches:
 
 def _joined(column: Column, matches: Matches) -> Column:
     """A cell for each gene. Where its rows disagree, the cell lists what they say."""
-    if isinstance(column, np.ndarray) and column.dtype.kind == "f":
+    if isinstance(column, np.ndarray):
         first = np.array([rows[0] if rows else -1 for rows in matches])
-        if all(np.unique(column[rows]).size == 1 for rows in matches if len(rows) > 1):
+        agree = all(np.unique(column[rows]).size == 1 for rows in matches if len(rows) > 1)
+        if agree and all(matches):
+            return take(column, first)
+        # Whole numbers with gaps become text, since as floats an ID would be written as 7157.0.
+        if agree and column.dtype.kind == "f":
             return np.where(first < 0, np.nan, column[first])
     cells = as_names(column)
     return [_one_cell([cells[row] for row in rows]) for rows in matches]
