@@ -2,6 +2,7 @@
 
 import inspect
 import re
+from pathlib import Path
 
 import pytest
 
@@ -24,3 +25,10 @@ def test_the_functions_are_found():
 def test_every_parameter_is_documented_and_no_other(function):
     documented = re.findall(r"^(\w+) : .+\n    \S", inspect.getdoc(function), re.M)
     assert sorted(documented) == sorted(inspect.signature(function).parameters)
+
+
+@pytest.mark.parametrize("name", ["test", "estimate", "summarize", "meta", "heterogeneity"])
+def test_the_reference_page_names_every_parameter(name):
+    page = (Path(__file__).parents[2] / "docs" / "python.md").read_text("utf-8")
+    parameters = inspect.signature(getattr(shrinkcli, name)).parameters
+    assert [parameter for parameter in parameters if f"`{parameter}`" not in page] == []
