@@ -22,12 +22,23 @@ LEAST_RESAMPLES = 17  # with fewer, converting the matrix costs more than the pr
 SLAB_CELLS = 1_000_000  # of the matrix, converted and scored together
 TILE_CELLS = 400_000  # of the product at a time
 GATHERED_CELLS = 60_000  # of the tail's rows at a time
+# In a matrix of many genes, each block scores only every second, third or fourth of them. It keeps
+# this many, so that 1,000 resamples still resolve the p-value that a single call needs.
+LEAST_GENES_PER_BLOCK, MOST_THINNING = 200_000, 4
 
 
 def suits(scheme: Scheme) -> TypeGuard[Permutation]:
     """One product serves all genes only if none has weights or gaps of its own."""
     plain = isinstance(scheme, Permutation) and not scheme.residuals.weighted
     return plain and scheme.count >= LEAST_RESAMPLES
+
+
+def thinning(scheme: Scheme) -> int:
+    """The k for which each block scores every k-th gene, and counts it k times."""
+    if not suits(scheme) or scheme.exhaustive:
+        return 1
+    blocks = -(-scheme.count // BLOCK_SIZE)
+    return max(min(scheme.genes // LEAST_GENES_PER_BLOCK, MOST_THINNING, blocks), 1)
 
 
 def selected(scheme: Permutation, block: Block, selection: Selection) -> Iterator[Selected]:
@@ -38,24 +49,26 @@ def selected(scheme: Permutation, block: Block, selection: Selection) -> Iterato
     # A contrast between two of many groups leaves the other groups' samples out of the product.
     moving = np.flatnonzero((np.abs(exact) > 1e-13).any(axis=(0, 1)))
     rough = np.ascontiguousarray(np.swapaxes(exact, 1, 2)[:, moving], dtype=np.float32)
-    rows = np.flatnonzero(scheme.usable)
-    for slab in chunks(rows.size, max(samples, 32), SLAB_CELLS):
-        values, cut = scheme.residuals.of_rows(rows[slab]), selection.cut[slab]
+    rows, step = np.flatnonzero(scheme.usable), thinning(scheme)
+    genes = np.arange((block.seed + block.number) % step, rows.size, step)
+    for slab in chunks(genes.size, max(samples, 32), SLAB_CELLS):
+        some = genes[slab]
+        values, cut = scheme.residuals.of_rows(rows[some]), selection.cut[some]
         # Each gene is scaled so that its tail starts at 1.
         scaled = scheme.residuals.in_single_precision(values, cut**-0.5)
         if moving.size < samples:
             scaled = scaled.take(moving, axis=1)
-        gene, resample = selection.sample(slab, first, resamples)
+        gene, resample = selection.sample(some, first, resamples)
         tail, sampled = _tail_and_sample(scaled, rough, gene * resamples + resample)
         tail_gene, tail_resample = np.divmod(tail, resamples)
         effect = _exact_squares(values, exact, tail_gene, tail_resample)
         below = sampled < 1
         yield _with_variances(
             scheme.totals,
-            slab.start + np.r_[tail_gene, gene[below]],
+            some.take(np.r_[tail_gene, gene[below]]),
             first + np.r_[tail_resample, resample[below]],
             np.r_[effect, (sampled * cut.take(gene))[below]],
-            np.repeat([1, selection.stride], [tail.size, int(np.count_nonzero(below))]),
+            np.repeat([step, step * selection.stride], [tail.size, int(np.count_nonzero(below))]),
         )
 
 

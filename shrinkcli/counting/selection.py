@@ -57,8 +57,8 @@ class Selection(Struct, frozen=True):
     def skips_most(self) -> bool:
         return bool(self.cut.all())
 
-    def sample(self, genes: slice, first: int, resamples: int) -> tuple[Ints, Ints]:
-        """Pairs of a gene and a resample, each counted from the start of its range."""
+    def sample(self, genes: slice | Ints, first: int, resamples: int) -> tuple[Ints, Ints]:
+        """Pairs of a place among `genes`, and a resample counted from `first`."""
         if self.phase is None:
             return np.zeros(0, np.int64), np.zeros(0, np.int64)
         offset = (self.phase[genes] - first) % self.stride

@@ -11,6 +11,7 @@ from msgspec.structs import replace
 
 from shrinkcli.counting.kernel import Kernel, KnownCounts
 from shrinkcli.counting.pool import FULL_WEIGHT, Capping, PoolKernel
+from shrinkcli.counting.screening import thinning
 from shrinkcli.counting.selection import Selection
 from shrinkcli.counting.thresholds import Ranking
 from shrinkcli.estimators.shrinkage import Shrinkage
@@ -110,6 +111,7 @@ def plan_adaptive(
         kernel, resamples = KnownCounts.of_shares(tail), CLOSED_FORM_ROTATIONS
     else:
         kernel = _pool_kernel(pool, pool.rotations, scheme, ranking, settings.seed)
+        resamples //= thinning(scheme)
         if scheme.kind == "permutation":
             labellings = scheme.independent if scheme.exhaustive else None
             pull = Pull.of(pool.score.df.median, labellings, scheme.rests_on_one_sample)
@@ -151,7 +153,7 @@ def _pool_kernel(
         return total * rotations.effect_share_at(max(point_at(share) - 1, 0))
 
     counted = scheme.without_mirrors()
-    selection = Selection.of(total, counted.count, effect_squares_at)
+    selection = Selection.of(total, counted.count // thinning(counted), effect_squares_at)
     genes = pool.weight, pool.observed, pool.df_effect
     kernel = PoolKernel(counted, pool.score, selection, seed, *genes, ranking.thresholds)
     few = scheme.exhaustive and 1 < scheme.independent <= batches.MOST_LABELLINGS

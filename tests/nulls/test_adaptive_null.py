@@ -78,6 +78,19 @@ def test_sampling_the_bulk_leaves_the_tail_exact(monkeypatch, options):
     assert len(ratio) > 30 and np.ptp(ratio) < 1e-9
 
 
+def test_scoring_a_share_of_the_genes_in_each_block_gives_the_same_tail(monkeypatch):
+    """The rows are sorted, so a share that were not spread evenly would have another null."""
+    matrix, sheet, _ = draw(two_groups(8, 8), np.random.default_rng(0), 8000, t_df=4)
+    matrix = matrix.iloc[np.argsort(matrix.var(axis=1).to_numpy())]
+    whole = shrinkcli.test(matrix, sheet, group="g", **QUICK)
+    monkeypatch.setattr(screening, "LEAST_GENES_PER_BLOCK", 2000)
+    thinned = shrinkcli.test(matrix, sheet, group="g", **QUICK)
+    pools = [analysis(result)["null"]["pool_size"] for result in (whole, thinned)]
+    assert pools[0] / pools[1] == pytest.approx(4, rel=0.01)
+    resolved = whole["p_value"] > 1e-3  # 2,000 scores or more, of which the bulk is sampled
+    assert_allclose(thinned["p_value"][resolved], whole["p_value"][resolved], rtol=0.1)
+
+
 def test_the_strongest_genes_get_distinct_marked_cautious_p_values(shrink, golub):
     table = shrink("test", *golub, "--sort").table
     extended = table[table["p_source"] == "extrapolated"]
