@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from msgspec import Struct
@@ -31,6 +31,8 @@ class GeneVariances(Struct, frozen=True, dict=True):
     average: Floats | None = None  # asks for a trend; present for every usable gene
     covariates: Floats | None = None  # genes × further terms of that trend
     fit_on: Bools | None = None  # the genes whose variances, less the trend, fit the prior
+    # Whether the trend follows the variance within subjects, beside something else or alone.
+    within_subjects: Literal["", "also", "only"] = ""
     cautions: list[str] = []  # about the trend's inputs, for the user
 
     @cached_property
@@ -59,6 +61,11 @@ class GeneVariances(Struct, frozen=True, dict=True):
         known = where_true(along, self.usable)
         filled = np.where(np.isfinite(along), along, np.median(known))
         return self.with_covariates(trend.Spline.through(known).basis(filled))
+
+    def with_trend_within_subjects(self, log_within: Floats) -> GeneVariances:
+        if self.average is None:
+            return replace(self, average=log_within, within_subjects="only")
+        return replace(self.with_curve_in(log_within), within_subjects="also")
 
     def trend_inputs(self, rows: Bools) -> tuple[Floats, Floats | None]:
         assert self.average is not None
@@ -166,6 +173,8 @@ class Shrinkage(Struct, frozen=True):
         fitted = self.fit.hyperparameters()
         if parameters := self.parts[0].data.trend_df:
             fitted["trend_parameters"] = parameters
+        if self.genes.within_subjects:
+            fitted["trend_within_subjects"] = self.genes.within_subjects
         return fitted
 
     def warnings(self) -> list[str]:

@@ -131,8 +131,8 @@ def of_factors(
     if used and design.error_df() < max(LEAST_DF_FOR_FACTORS, 2 * len(used)):
         yield Message(
             "few samples for factors",
-            f"With only {design.error_df()} degrees of freedom, {counted(len(used), 'hidden factor')} "
-            "cannot be told well from the effect, and too many of the calls may be false. Give a "
+            f"With only {design.error_df()} degrees of freedom, hidden factors cannot be told well "
+            "from the effect, and too many of the calls may be false. Give a "
             "batch that you know as --block, or confirm the calls without --hidden-factors.",
             "grave",
         )

@@ -49,7 +49,7 @@ class Methods(Struct, frozen=True):
         genes = self.gene_variances(problem)
         # A reference's averages may be on another scale, so with one a trend has to be asked for.
         if self.settings.trend is not False and reference is None:
-            genes = self._with_default_trend(genes, problem)
+            genes = self._with_default_trend(genes, problem, purpose)
         if problem.gaps is not None:
             genes = replace(genes, fit_on=_best_measured(problem.gaps.share, genes.usable))
         if summary.textbook and self.variance.method.name == "sample" and purpose != "permutation":
@@ -59,7 +59,9 @@ class Methods(Struct, frozen=True):
         except DataError as error:
             raise DataError(f"{problem.label or problem.description}: {error}") from error
 
-    def _with_default_trend(self, genes: GeneVariances, problem: Problem) -> GeneVariances:
+    def _with_default_trend(
+        self, genes: GeneVariances, problem: Problem, purpose: Purpose
+    ) -> GeneVariances:
         """With what the trend follows unasked, beside any column of `--trend-on`."""
         summary = problem.summary
         if self.variance.method.name == "auto":
@@ -69,6 +71,9 @@ class Methods(Struct, frozen=True):
                 genes = replace(genes, average=average)
             elif average is not None and self.settings.trend_on is not None:
                 genes = genes.with_curve_in(average)
+            # Under the model null this covariate would count as exact, and the FDP reached 0.07.
+            if summary.log_within is not None and purpose == "permutation":
+                genes = genes.with_trend_within_subjects(summary.log_within)
         if problem.gaps is not None and (share := problem.gaps.share).any():
             # Filled values add to a gene's variance, by an amount that depends on their share.
             if genes.average is None:

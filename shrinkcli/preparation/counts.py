@@ -29,8 +29,16 @@ SURE_COUNT = 5.0  # where this many reads are expected, chance gives none once i
 
 
 def depths(counts: Matrix) -> Floats:
-    parts = [np.nansum(counts[rows], axis=0, dtype=np.float64) for rows in chunks(*counts.shape)]
-    return np.asarray(np.sum(parts, axis=0))
+    """Fractions are summed in extended precision, as R sums them.
+
+    The last digit of a depth decides which of some tied ratios TMM trims.
+    """
+    for precision in (np.float64, np.longdouble):
+        parts = [np.nansum(counts[rows], axis=0, dtype=precision) for rows in chunks(*counts.shape)]
+        depth = np.asarray(np.sum(parts, axis=0), dtype=np.float64)
+        if not (depth % 1).any():
+            break
+    return depth
 
 
 def expressed(counts: Matrix, design: Design) -> Bools:

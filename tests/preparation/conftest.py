@@ -2,6 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from benchmarks.designs import draw, two_groups
+
 
 def make_counts(seed=0, genes=3000, size=4, changed=0.1, depths=1, noise=1):
     """Negative binomial counts, their sheet, and which genes changed."""
@@ -21,3 +23,16 @@ def make_counts(seed=0, genes=3000, size=4, changed=0.1, depths=1, noise=1):
 @pytest.fixture(scope="session")
 def counts():
     return make_counts
+
+
+def make_arrays(size=4, genes=4000, changed=0.2, error_sd=1, **more):
+    """Log intensities of two groups, their sheet, and which genes changed."""
+    rng = np.random.default_rng(0)
+    matrix, sheet, truth = draw(two_groups(size, size), rng, genes, changed, 4, **more)
+    effects = truth[:, None] * sheet["x"].to_numpy()
+    return (matrix - effects) * error_sd + effects + rng.normal(8, 2, (genes, 1)), sheet, truth
+
+
+@pytest.fixture(scope="session")
+def arrays():
+    return make_arrays

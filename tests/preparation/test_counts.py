@@ -5,6 +5,7 @@ from numpy.testing import assert_allclose
 
 import shrinkcli
 from shrinkcli.estimators import registry
+from shrinkcli.preparation.counts import tmm_factors
 
 LIMMA = {"method": "smyth", "null": "model"}
 UPS = {"group": "amol", "keep": [("amol", "2500"), ("amol", "25000")]}
@@ -114,3 +115,39 @@ def test_points_that_may_mark_thousands_get_a_warning(counts):
     for sound in (matrix, matrix * 0.7):
         record = shrinkcli.summarize(sound, sheet, group="g", counts=True).attrs["record"]
         assert record["warnings"] == []
+
+
+@pytest.mark.parametrize(
+    ("scaled", "evidence"),
+    [
+        (lambda m: m / m.sum() * 1e6, "sums to a million"),
+        (lambda m: (m / m.sum() * 1e6).round(), "sums to a million"),
+        (lambda m: m / np.random.default_rng(0).uniform(10, 100, (len(m), 1)), "vary less"),
+    ],
+)
+def test_normalised_values_under_counts_get_a_warning(counts, scaled, evidence):
+    matrix, sheet, _ = counts()
+    with pytest.warns(shrinkcli.ShrinkWarning, match=f"{evidence}.*CPM"):
+        shrinkcli.summarize(scaled(matrix), sheet, group="g", counts=True)
+
+
+def test_stray_zeros_among_few_samples_get_a_grave_warning(counts):
+    def grave(values):
+        record = shrinkcli.summarize(values, sheet, group="g", counts=True).attrs["record"]
+        return [text for text in record["grave_warnings"] if "are 0 where a replicate" in text]
+
+    matrix, sheet, _ = counts(size=2)
+    assert grave(matrix * (np.random.default_rng(1).random(matrix.shape) > 0.4))
+    matrix.iloc[:1000, :2] = 0  # genes that one group does not express
+    assert not grave(matrix)
+
+
+def test_tmm_of_sparse_counts_equals_edger(run_r, counts, tmp_path):
+    matrix = counts(depths=np.arange(1, 9))[0]
+    shares = np.linspace(0.22, 0.08, 8)  # the deepest library is not the best covered
+    matrix *= np.random.default_rng(1).random(matrix.shape) < shares
+    matrix.to_csv(path := tmp_path / "counts.csv")
+    theirs = run_r("edgeR", f"data.frame(f=calcNormFactors(read.csv('{path}', row.names=1)))")
+    values = matrix[matrix.any(axis=1)].to_numpy(dtype=float)
+    assert np.median(np.quantile(values, 0.75, axis=0)) == 0
+    assert_allclose(tmm_factors(values, values.sum(axis=0)), theirs["f"], rtol=1e-9)
