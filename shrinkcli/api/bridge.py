@@ -54,14 +54,6 @@ def write_outputs(
         warnings.warn(text, ShrinkWarning, stacklevel=4)
 
 
-def check_report(report: Path | None, sources: Iterable[object]) -> None:
-    checked_outputs(sources, report=report)
-
-
-def write_report(result: Result, report: Path | None, values: bool = True) -> None:
-    write_outputs(result, checked_outputs((), report=report), values)
-
-
 def as_frame(result: Result) -> pd.DataFrame:
     from shrinkcli.formats.frames import to_frame
 

@@ -16,8 +16,6 @@ from shrinkcli.settings.option import flag
 if TYPE_CHECKING:
     from shrinkcli.tables import Result
 
-SIDE_OUTPUTS = ("record", "report", "multiqc", "workbook", "sets_output")
-
 
 def start(options: Mapping[str, Any], inputs: Iterable[str | None]) -> Log:
     """Check every output path before any work is done, and open the log on stderr."""

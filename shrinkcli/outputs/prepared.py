@@ -9,7 +9,7 @@ from msgspec.structs import replace
 
 from shrinkcli.log import Log, counted
 from shrinkcli.preparation.overview import all_samples
-from shrinkcli.tables import Columns, Experiment, Ints, PreparedMatrix, Result, stack, take
+from shrinkcli.tables import Columns, Experiment, Ints, Matrix, PreparedMatrix, Result, stack, take
 
 
 def distinct(matrices: Sequence[PreparedMatrix]) -> list[PreparedMatrix]:
@@ -17,11 +17,19 @@ def distinct(matrices: Sequence[PreparedMatrix]) -> list[PreparedMatrix]:
     return list({id(matrix): matrix for matrix in matrices}.values())
 
 
-def measured_values(matrix: PreparedMatrix) -> Experiment:
-    """A row for every gene. A gap that was filled is a gap again, as it is no measurement."""
-    if matrix.filled is None:
-        return matrix.whole()
-    return replace(matrix, values=np.where(matrix.filled, np.nan, matrix.values)).whole()
+def measured_values(matrix: PreparedMatrix, genes: Ints) -> Matrix:
+    """The rows of these genes of the experiment. NaN stands for all that is no measurement.
+
+    That is a gene that was not kept, a gap, and also a gap that was filled.
+    """
+    row_of = np.full(len(matrix.experiment.genes), -1)
+    row_of[_kept(matrix)] = np.arange(len(matrix.values))
+    rows = row_of[genes]
+    values: Matrix = matrix.values[rows]
+    if matrix.filled is not None:
+        values[matrix.filled[rows]] = np.nan
+    values[rows < 0] = np.nan
+    return values
 
 
 def prepared_alike(result: Result) -> bool:

@@ -90,7 +90,7 @@ def _ranking(title: str, meaning: str, columns: Columns, rows: Ints) -> Ranking:
     plot = {name: packing.numbers(values) for name, values in ends.items()}
     return Ranking(
         title,
-        (meaning + " The axis is logarithmic." * log).strip(),
+        f"{meaning} The axis is logarithmic.".strip() if log else meaning,
         list(zip(names, *texts, ranks, strict=True)),
         plot | {"names": names, "log": log, "strong": packing.integers(rank == 1)},
     )

@@ -70,7 +70,7 @@ class Contrast(Struct, frozen=True, dict=True):
         return np.asarray(column[self.rows], np.float64)
 
     def has(self, name: str) -> bool:
-        return bool(np.isfinite(self.numbers(name)).any())
+        return not np.isnan(self.numbers(name)).all()
 
     def texts(self, name: str, positions: Ints) -> list[str]:
         column = self.result.columns[name]
@@ -101,6 +101,10 @@ class Contrast(Struct, frozen=True, dict=True):
     def filtered(self) -> int:
         """The number of genes with too few counts to be analysed."""
         return int((self.analysis.get("preparation") or {}).get("filtered_genes", 0))
+
+    @property
+    def hidden_factors(self) -> list[dict[str, Any]]:
+        return list((self.analysis.get("preparation") or {}).get("hidden_factors", ()))
 
     @cached_property
     def ranking(self) -> tuple[Ints, str]:

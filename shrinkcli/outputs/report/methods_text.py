@@ -173,11 +173,13 @@ def _gene_sets(options: Entry, analyses: Sequence[Entry]) -> Iterator[str]:
     entries = [analysis["sets"] for analysis in analyses if "sets" in analysis]
     if not entries:
         return
+    like_abundance = any(entry.get("follows_abundance") for entry in entries)
+    others = "genes of like abundance" if like_abundance else "all genes"
     yield (
         f"Gene sets with {options['min_set_size']:,} to {options['max_set_size']:,} measured genes "
         f"({span([entry['tested'] for entry in entries])} sets) were compared with the other "
         "genes. Each gene was standardised by its shrunk standard deviation, and a set's score in "
-        "a sample was the mean of its genes less the mean of all genes. The scores were fitted "
+        f"a sample was the mean of its genes less the mean of {others}. The scores were fitted "
         "with the genes' design, and their variances were shrunk across sets. The variance that a "
         "random set of that size would take from the genes' effects was added to the error."
     )

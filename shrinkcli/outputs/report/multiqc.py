@@ -10,7 +10,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from shrinkcli.outputs.report.text import TITLES, shown
-from shrinkcli.outputs.report.wording import error_rate
+from shrinkcli.outputs.report.wording import call_names, error_rate
 from shrinkcli.tables import Result
 
 Row = dict[str, str | int]
@@ -87,9 +87,9 @@ def _text(value: object) -> str:
 
 def _contrasts(result: Result) -> Iterator[Row]:
     record = result.record
-    calls = ("up", "down") if "mean" in result.columns else ("changed",)
+    calls = call_names(result)
     files = [_text(file["name"]) for file in record["inputs"]]
-    inputs = ", ".join(files[:2]) + f" and {len(files) - 2} more" * (len(files) > 2)
+    inputs = ", ".join(files[:2]) + (f" and {len(files) - 2} more" if len(files) > 2 else "")
     for analysis in record["analyses"]:
         row: Row = {"input": inputs, "method": _text(analysis["method"]["resolved"])}
         if "studies" in analysis:

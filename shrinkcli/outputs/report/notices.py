@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from msgspec import Struct
@@ -11,6 +11,7 @@ from msgspec import Struct
 # What varies between warnings of one kind: quoted names, and numbers.
 PARTICULARS = re.compile(r"('[^']*'(, )?)+|[-+]?\d[\d.,]*")
 WORDS_COMPARED = 6
+MOST_SHOWN, MOST_SHOWN_CHARACTERS = 3, 500
 
 
 class Notice(Struct, frozen=True):
@@ -32,6 +33,16 @@ def notices(record: Mapping[str, Any]) -> list[Notice]:
     ):
         kinds.setdefault((line in grave, _kind(line, prefixes)), []).append(line)
     return [Notice(lines, is_grave) for (is_grave, _), lines in kinds.items()]
+
+
+def split_for_page(every: Sequence[Notice]) -> tuple[list[Notice], list[Notice]]:
+    """Those that the page shows at once, and those folded away to keep the counts in view."""
+    length = 0
+    for position, notice in enumerate(every):
+        length += len(notice.lines[0])
+        if position and (length > MOST_SHOWN_CHARACTERS or position == MOST_SHOWN):
+            return list(every[:position]), list(every[position:])
+    return list(every), []
 
 
 def sample_warnings(record: Mapping[str, Any]) -> list[str]:

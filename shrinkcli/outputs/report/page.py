@@ -6,7 +6,7 @@ import base64
 import hashlib
 from collections.abc import Mapping
 from importlib.util import find_spec
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
@@ -15,19 +15,22 @@ from msgspec.structs import replace
 
 from shrinkcli.errors import UsageError
 from shrinkcli.formats import text_guard
-from shrinkcli.outputs.report import comparison, packing, text, wording
+from shrinkcli.log import counted
+from shrinkcli.outputs.prepared import prepared_alike
+from shrinkcli.outputs.report import comparison, notices, packing, text, wording
 from shrinkcli.outputs.report.command import command_line
 from shrinkcli.outputs.report.contrasts import Contrast, split
 from shrinkcli.outputs.report.genes import gene_data
 from shrinkcli.outputs.report.methods_text import comparison_text, methods_text
+from shrinkcli.outputs.report.names import naming_of
 from shrinkcli.outputs.report.samples import Samples, samples_of
 from shrinkcli.tables import Result, with_lists
 
 HERE = Path(__file__).parent
 # They share one scope, in this order.
 SCRIPTS = (
-    "unpack text draw pointing intervals charts genes samples "
-    "gene_plots gene_table gene_panel heatmap main"
+    "unpack text draw saving pointing intervals charts genes search samples table "
+    "gene_plots gene_table gene_panel heatmap gene_sets address explorer main"
 )
 MOST_BYTES, TAG_BYTES = 10_000_000, 1000
 MOST_DETAILED, MOST_LISTED = 48, 500
@@ -39,7 +42,10 @@ MOST_COMMAND = 100_000
 def render_page(
     result: Result, values: bool = True, layout: Mapping[str, Any] | None = None
 ) -> str:
-    """With `values`, the page holds expression values, and the sheet's untested columns."""
+    """With `values`, the page holds expression values, and the sheet's untested columns.
+
+    `layout` has the options that arranged the table, for the command that repeats the run.
+    """
     result = replace(result, columns=with_lists(result.columns))
     library = _library()
     own = "".join((HERE / "scripts" / f"{name}.js").read_text("utf-8") for name in SCRIPTS.split())
@@ -49,7 +55,7 @@ def render_page(
         body, run, genes = *_comparison(result, hashes), "null"
     else:
         contrasts = split(result, MOST_DETAILED)
-        samples = samples_of(result, len(contrasts), whole_sheet=values)
+        samples = samples_of(contrasts, whole_sheet=values)
         body = _html(
             "genes.html", result, hashes, _gene_sections(contrasts, values, samples), layout
         )
@@ -102,11 +108,14 @@ def _html(
         "shown": text.shown,
         "number": text.number,
         "first_lines": text.first_lines,
+        "counted": counted,
+        "share": "{:.0%}".format,
         "thousands": "{:,}".format,
     }
     command = command_line(result.record, layout)
     return environment.get_template(template).render(
-        {"warnings": result.record["warnings"], **sections},
+        sections,
+        warnings=notices.split_for_page(notices.notices(result.record)),
         record=result.record,
         title=text.TITLES[result.record["command"]],
         command=command if len(command) < MOST_COMMAND else None,
@@ -115,9 +124,18 @@ def _html(
     )
 
 
+def _input_name(result: Result) -> str:
+    """The first input's name without its folder and extensions. Saved files begin with it."""
+    inputs = result.record["inputs"]
+    if not inputs or result.record["command"] == "meta":
+        return str(result.record["command"])
+    return text.shown(PurePath(inputs[0]["name"]).name.partition(".")[0], 40)
+
+
 def _run(contrasts: list[Contrast]) -> dict[str, Any]:
     options = contrasts[0].options
     return {
+        "name": _input_name(contrasts[0].result),
         "level": text.percent(options["level"]),
         "valueName": wording.value_name(options),
         "ratios": wording.of_ratios(options),
@@ -132,33 +150,38 @@ def _gene_sections(
 ) -> dict[str, Any]:
     first, result = contrasts[0], contrasts[0].result
     record = result.record
-    prepared = [analysis.get("preparation") or {} for analysis in record["analyses"]]
-    of_samples = dict.fromkeys(
-        line for one in prepared for line in one.get("sample_warnings") or ()
-    )
     top, headings = first.ranking[0][:FIRST_GENES], wording.headings(first)
+    symbol = naming_of(result.columns).symbol
     return {
-        "warnings": [line for line in record["warnings"] if line not in of_samples],
-        "sample_warnings": list(of_samples),
+        "contrasts": contrasts,
+        "directions": [wording.direction(contrast) for contrast in contrasts],
+        "sample_warnings": notices.sample_warnings(record),
         "samples": samples,
-        "has_overview": result.overview is not None,
-        "weights_differ": any(one != prepared[0] for one in prepared),
-        "has_values": values and result.experiment is not None,
-        "values_left_out": not values and result.experiment is not None,
+        "prepared_apart": _prepared_apart(result),
+        "has_values": values and bool(result.matrices),
+        "values_left_out": not values and bool(result.matrices),
+        "has_sets": bool(result.sets),
         "listed": record["analyses"][:MOST_LISTED],
-        "detailed": len(contrasts),
+        "calls": wording.call_names(result),
         "tested": first.tested,
         "withheld": ["calls_withheld_for" in one.get("null", {}) for one in record["analyses"]],
         "filtered": first.filtered,
         "least_effect": text.exact(least) if (least := first.options.get("min_effect")) else None,
-        "directed": "mean" in result.columns,
         "effect": headings.get("mean"),
         "rate": first.tested and wording.error_rate(record["options"]),
-        "rate_in_full": first.tested and wording.error_rate(record["options"], in_full=True),
+        "rate_sentence": wording.rate_sentence(contrasts),
         "first_genes": first.texts("gene", top),
+        "first_symbols": first.texts(symbol, top) if symbol else None,
         "first_numbers": {name: first.numbers(column)[top] for column, name in headings.items()},
         "methods": methods_text(result),
     }
+
+
+def _prepared_apart(result: Result) -> bool:
+    if result.matrices:
+        return not prepared_alike(result)
+    prepared = [analysis.get("preparation") or {} for analysis in result.record["analyses"]]
+    return any(one.get("scale_factors") != prepared[0].get("scale_factors") for one in prepared)
 
 
 def _comparison(result: Result, hashes: list[str]) -> tuple[str, str]:
@@ -170,4 +193,6 @@ def _comparison(result: Result, hashes: list[str]) -> tuple[str, str]:
         "methods": comparison_text(result.record),
     }
     plots = [ranking.plot for rankings in scenarios.values() for ranking in rankings]
-    return _html("compare.html", result, hashes, sections), packing.to_json({"rankings": plots})
+    return _html("compare.html", result, hashes, sections), packing.to_json(
+        {"name": _input_name(result), "rankings": plots}
+    )

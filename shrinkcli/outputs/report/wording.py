@@ -12,6 +12,7 @@ from shrinkcli.settings.analysis import FAMILY_WISE
 from shrinkcli.tables import LARGEST_LOG, Result
 
 AVERAGE = "Average expression"
+WITHIN_SUBJECTS = "the variance within subjects"
 
 
 def error_rate(options: Mapping[str, Any], in_full: bool = False) -> str:
@@ -34,7 +35,9 @@ def call_names(result: Result) -> list[str]:
     """The calls that the run can make."""
     if result.record["command"] == "estimate":
         return []
-    return ["up", "down"] if "mean" in result.columns else ["changed"]
+    names = ["up", "down"] if "mean" in result.columns else []
+    # A run of several terms can have both kinds of test.
+    return [*names, "changed"] if "mean_square" in result.columns or not names else names
 
 
 def rate_sentence(contrasts: Sequence[Contrast]) -> str:
@@ -72,10 +75,14 @@ def direction(contrast: Contrast) -> str:
 def trend_covariate(analysis: Mapping[str, Any], options: Mapping[str, Any]) -> str | None:
     """What the prior followed. Older records say only what was asked for."""
     fitted = analysis["method"].get("hyperparameters", {})
+    within = fitted.get("trend_within_subjects")
+    if within == "only":
+        return WITHIN_SUBJECTS
     if "trend_parameters" not in fitted and not options.get("trend"):
         return None
     column = options.get("trend_on")
-    return f"“{shown(column, 60)}”" if column else average_name(options).lower()
+    covariate = f"“{shown(column, 60)}”" if column else average_name(options).lower()
+    return f"{covariate} and in {WITHIN_SUBJECTS}" if within else covariate
 
 
 def value_name(options: Mapping[str, Any]) -> str:

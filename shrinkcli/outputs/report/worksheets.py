@@ -57,6 +57,9 @@ def gene_fields(contrast: Contrast) -> list[Field]:
 
     for name in (*LEFT_OUT, "statistic"):
         columns.pop(name, None)
+    for name, column in list(columns.items()):  # such as the effects of another term's levels
+        if isinstance(column, np.ndarray) and not name.startswith("p_") and not contrast.has(name):
+            del columns[name]
     effect = wording.effect_name(contrast).replace("₂", "2")
     fields = [
         *moved(naming.symbol, "symbol"),
@@ -100,13 +103,14 @@ def _groups(contrast: Contrast, order: Ints) -> list[Field]:
     """Each compared group's mean and number of values, from this contrast's own prepared matrix."""
     if contrast.matrix is None or contrast.question is None:
         return []
-    measured = measured_values(contrast.matrix)
-    place = {name: at for at, name in enumerate(measured.samples)}
+    measured = measured_values(contrast.matrix, order)
+    fitted = contrast.matrix.experiment.samples
+    place = {name: at for at, name in enumerate(fitted)}
     kept = contrast.matrix.kept
     analysed = np.ones(order.size, bool) if kept is None else kept[order]
     means, sizes = [], []
-    for group, samples in (contrast.question.groups or {"all samples": measured.samples}).items():
-        values = measured.values[:, [place[name] for name in samples]][order]
+    for group, samples in (contrast.question.groups or {"all samples": fitted}).items():
+        values = measured[:, [place[name] for name in samples]]
         size = np.count_nonzero(~np.isnan(values), axis=1)
         total: Floats = np.nansum(values, axis=1, dtype=np.float64)
         means.append(

@@ -1,8 +1,10 @@
 import base64
 import html
+import io
 import json
 import math
 import re
+import shutil
 from types import SimpleNamespace
 
 import numpy as np
@@ -12,13 +14,18 @@ import pytest
 from shrinkcli.outputs.report.page import render_page
 
 HOSTILE = "</script><b>x"
-OFFLINE = (
+CHROMIUM_OFFLINE = (
     "--disable-background-networking",
     "--disable-component-update",
     "--disable-quic",
     "--disable-sync",
     "--no-first-run",
 )
+FIREFOX_OFFLINE = {
+    "network.captive-portal-service.enabled": False,
+    "network.connectivity-service.enabled": False,
+    "network.dns.disabled": True,
+}
 
 
 def unpack(item):
@@ -184,12 +191,60 @@ def hostile(tmp_path):
     return SimpleNamespace(text=HOSTILE, levels=levels, arguments=(*arguments, *contrasts))
 
 
-# Not for the session: Playwright keeps an event loop running, which would upset Dask's tests.
+@pytest.fixture
+def three_groups(small):
+    """The arguments for two contrasts, b_vs_a and c_vs_a, which call different genes."""
+    rng = np.random.default_rng(2)
+    names = [f"{level}{index}" for level in "abc" for index in range(3)]
+    values = rng.normal(8, 2, (300, 1)) + rng.normal(0, 0.3, (300, 9))
+    values[:30, 3:6] += (np.linspace(2, 6, 30) * np.resize([1, -1], 30))[:, None]
+    values[30:60, 6:] += (np.linspace(2, 6, 30) * np.resize([1, -1], 30))[:, None]
+    values[299] = np.nan
+    matrix = pd.DataFrame(values, [f"ENSG{index:011}" for index in range(300)], names)
+    symbols = ["DUSP1", "PER1", "GPER1", "DUSP10", "A1 /// B2"]
+    symbols += [f"Sym{index}" for index in range(5, 300)]
+    paths = [small.files[0].with_name(name) for name in ("three.tsv", "three.sheet.tsv")]
+    matrix.assign(IDENTIFIER=symbols).to_csv(paths[0], sep="\t", index_label="id", na_rep="NA")
+    sheet = pd.DataFrame({"sample": names, "group": list("aaabbbccc"), "day": list("xyz") * 3})
+    sheet.to_csv(paths[1], sep="\t", index=False)
+    return paths[0], "--samples", paths[1], "--group", "group", "--reference", "a"
+
+
+@pytest.fixture
+def gene_sets(tmp_path):
+    """The flag for sets of `three_groups`' genes. The first holds those that rise in b."""
+    members = {"RISES_IN_B": range(0, 30, 2)}
+    members |= {f"<b>set {start}": range(start, start + 15) for start in range(60, 280, 15)}
+    lines = ["\t".join([name, "", *(f"ENSG{i:011}" for i in own)]) for name, own in members.items()]
+    (tmp_path / "sets.gmt").write_text("\n".join(lines) + "\n")
+    return "--sets", tmp_path / "sets.gmt"
+
+
 @pytest.fixture(scope="module")
-def browser(require):
-    path = require.program("chromium")
-    with require.module("playwright.sync_api").sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=OFFLINE)
+def downloads(tmp_path_factory):
+    return tmp_path_factory.mktemp("downloads")
+
+
+# Not for the session: Playwright keeps an event loop running, which would upset Dask's tests.
+@pytest.fixture(scope="module", params=["chromium", "firefox"])
+def browser(request, require, downloads):
+    api = require.module("playwright.sync_api")
+    if request.param == "chromium":
+        options = {"executable_path": require.program("chromium"), "args": CHROMIUM_OFFLINE}
+    else:  # This channel drives an ordinary Firefox, through WebDriver BiDi.
+        path = shutil.which("firefox") or require.program("firefox-esr")
+        options = {"executable_path": path, "channel": "moz-firefox"}
+        options["firefox_user_prefs"] = FIREFOX_OFFLINE
+    with api.sync_playwright() as playwright:
+        launched = playwright[request.param].launch(downloads_path=downloads, **options)
+        try:
+            launched.new_page().close()
+        except api.Error as error:
+            if "unknown command" not in str(error):
+                raise
+            require.absent("a Playwright that is no newer than this Firefox, such as 1.63")
+        yield launched
+        launched.close()
 
 
 @pytest.fixture
@@ -197,17 +252,57 @@ def visit(browser):
     """Open a file. The test fails if a page asks for anything else or logs an error."""
     faults, pages = [], []
 
-    def open_page(path, **options):
+    def open_page(path, address="", **options):
         page = browser.new_page(offline=True, **options)
         pages.append(page)
-        own = path.as_uri(), "data:", "blob:"
+        own = path.parent.as_uri(), "data:", "blob:"
         page.on("request", lambda asked: asked.url.startswith(own) or faults.append(asked.url))
         page.on("console", lambda message: message.type == "error" and faults.append(message.text))
         page.on("pageerror", lambda error: faults.append(str(error)))
-        page.goto(path.as_uri())
+        page.goto(path.as_uri() + address)
         return page
 
     yield open_page
     for page in pages:
         page.close()
     assert not faults
+
+
+@pytest.fixture
+def expect(require):
+    return require.module("playwright.sync_api").expect
+
+
+@pytest.fixture
+def saved(browser, downloads):
+    """Click a button, and give the name and the bytes of the file that the browser saves."""
+
+    def click(button):
+        page = button.page
+        if browser.browser_type.name == "chromium":
+            with page.expect_download() as download:
+                button.click()
+            return download.value.suggested_filename, download.value.path().read_bytes()
+        # Firefox does not tell Playwright of the download, so the folder is watched.
+        before = set(downloads.iterdir())
+        button.click()
+        for _ in range(600):
+            new = list(set(downloads.iterdir()) - before)
+            if len(new) == 1 and new[0].suffix != ".part" and (content := new[0].read_bytes()):
+                new[0].unlink()
+                return new[0].name, content
+            page.wait_for_timeout(50)
+        pytest.fail("no file was saved")
+
+    return click
+
+
+@pytest.fixture
+def downloaded(saved):
+    """The table that the page's button gives."""
+
+    def read(page):
+        _, content = saved(page.get_by_role("button", name="Download CSV"))
+        return pd.read_csv(io.BytesIO(content), encoding="utf-8-sig")
+
+    return read

@@ -1,89 +1,24 @@
-"""The page in Chromium. `visit` fails a test on any request or console error."""
+"""The page in Chromium and Firefox. `visit` fails a test on any request or console error."""
 
 import numpy as np
 import pandas as pd
 import pytest
 
+from tests.outputs.report.browsing import (
+    DESKTOP,
+    GENE_DATA,
+    PHONE,
+    Chart,
+    both_widths,
+    close_panel,
+    draw_everything,
+    facts,
+    listed,
+)
+
 pytestmark = pytest.mark.slow
 
 MODEL = "--null", "model"
-DESKTOP = {"viewport": {"width": 1280, "height": 800}}
-PHONE = {"viewport": {"width": 360, "height": 740}, "has_touch": True, "is_mobile": True}
-both_widths = pytest.mark.parametrize("screen", [DESKTOP, PHONE], ids=["desktop", "phone"])
-GENE_DATA = "The gene's data"
-
-
-class Chart:
-    """A chart as the library holds it, and a pointer to use on it."""
-
-    def __init__(self, page, title):
-        self.page, self.plot = page, page.get_by_label(title, exact=True)
-        self.plot.evaluate("plot => plot.scrollIntoView({block: 'center'})")
-        self.plot.and_(page.locator("[aria-busy=false]")).wait_for()
-
-    def ask(self, expression):
-        return self.plot.evaluate(f"""async plot => {{
-            await new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)));
-            const view = Bokeh.index.roots.findLast(one => one.frame && plot.contains(one.el));
-            return {expression};
-        }}""")
-
-    def glyphs(self, kind):
-        found = self.ask(f"""view.model.renderers.filter(one => one.glyph?.type == "{kind}")
-            .map(one => Object.fromEntries(one.data_source.columns()
-                .map(name => [name, [...one.data_source.get_column(name)]])))""")
-        return [pd.DataFrame(columns) for columns in found]
-
-    def names(self, side):
-        return self.ask(
-            f"[...view.model.{side}axes[0].major_label_overrides.values()].map(t => t.text)"
-        )
-
-    def pixel(self, x, y):
-        box = self.plot.bounding_box()
-        across, down = self.ask(
-            f"[view.frame.x_scale.compute({x}), view.frame.y_scale.compute({y})]"
-        )
-        return box["x"] + across, box["y"] + down
-
-    def point(self, x, y):
-        self.page.mouse.move(*self.pixel(x, y))
-        return self.page.get_by_role("tooltip").locator("div").all_text_contents()
-
-    def click(self, x, y):
-        touch = self.page.evaluate("navigator.maxTouchPoints")
-        (self.page.touchscreen.tap if touch else self.page.mouse.click)(*self.pixel(x, y))
-
-
-@pytest.fixture
-def expect(require):
-    return require.module("playwright.sync_api").expect
-
-
-def listed(page):
-    return page.locator("#gene-table td.name button")
-
-
-def facts(page):
-    rows = page.locator("#panel tbody tr").all()
-    return {row[0]: row[1:] for row in (one.locator("th, td").all_text_contents() for one in rows)}
-
-
-def downloaded(page):
-    with page.expect_download() as download:
-        page.get_by_role("button", name="Download CSV").click()
-    return pd.read_csv(download.value.path(), encoding="utf-8-sig")
-
-
-def close_panel(page):
-    if page.locator("#close").is_visible():
-        page.locator("#close").click()
-
-
-def draw_everything(page):
-    for plot in page.locator(".plot:visible").all():
-        plot.scroll_into_view_if_needed()
-        plot.and_(page.locator("[aria-busy=false]")).wait_for()
 
 
 @both_widths
@@ -139,7 +74,7 @@ def test_the_volcano_has_each_gene_in_its_calls_colour_and_zooms(report, visit, 
 
 
 @both_widths
-def test_the_table_sorts_filters_and_downloads(report, visit, small, expect, screen):
+def test_the_table_sorts_filters_and_downloads(report, visit, downloaded, small, expect, screen):
     made = report("test", *small.arguments)
     page, ranked = visit(made.path, **screen), made.table.sort_values("p_value")
     expect(listed(page)).to_have_text(list(ranked.symbol[:15]))
@@ -226,8 +161,8 @@ def test_a_cut_page_says_so(report, visit, golub, expect, monkeypatch):
     page, held = visit(made.path), made.tables["contrasts"][0]["listed"]
     expect(page.get_by_role("status")).to_contain_text(f"only the top {held:,} of 3,051 genes")
     page.get_by_role("searchbox").fill(made.genes().gene[held - 1])
-    expect(page.locator("#panel figcaption")).to_contain_text("room for the values of only")
-    expect(page.locator("#panel .plot")).to_be_hidden()
+    expect(page.locator("#panel")).to_contain_text("room for the values of only")
+    expect(page.locator("#panel .plot")).to_have_count(0)
 
 
 def test_an_extrapolated_p_value_is_marked(report, visit, small):
@@ -306,7 +241,7 @@ def test_a_name_is_never_read_as_mathematics(report, visit, small, tmp_path):
         assert found == ["PlainText", name]
 
 
-def test_the_download_keeps_text_from_a_spreadsheet(report, visit, gene_table):
+def test_the_download_keeps_text_from_a_spreadsheet(report, visit, downloaded, gene_table):
     names = ["=1+1", "@SUM(A1)", " -cmd", "-1.5", 'a,"b"', "é;=2"]
     made = report("estimate", gene_table(6, gene=names), "--mean-method", "none")
     expected = {"'=1+1", "'@SUM(A1)", "'-cmd", "-1.5", 'a,"b"', "é;=2"}
@@ -314,7 +249,7 @@ def test_the_download_keeps_text_from_a_spreadsheet(report, visit, gene_table):
 
 
 @pytest.mark.parametrize("factor", [1e-100, 1e70])
-def test_extreme_scales_keep_their_digits(report, visit, gene_table, factor):
+def test_extreme_scales_keep_their_digits(report, visit, downloaded, gene_table, factor):
     made = report("test", gene_table(200, factor), *MODEL)
     page, ranked = visit(made.path), made.table.sort_values("p_value")
     top = ranked.iloc[0]
@@ -334,7 +269,7 @@ def test_a_forest_plot_shows_its_own_contrasts_studies(report, visit, hostile, t
     page = visit(made.path)
     for row in made.table.itertuples():
         page.locator("#contrast").select_option(row.contrast)
-        page.get_by_role("button", name=row.gene).click()
+        listed(page).filter(has_text=row.gene).click()
         forest, studies = Chart(page, GENE_DATA), given.loc[row.contrast, row.gene]
         mean, reach = studies["mean"], 1.644854 * np.sqrt(studies["variance"])
         expected = [*np.c_[mean, mean - reach, mean + reach], [row.mean, row.lower, row.upper]]

@@ -56,14 +56,14 @@ def test_the_checks_of_the_null_count_the_tables_p_values(report, golub):
 
 def test_warnings_come_before_any_result(report, gene_table):
     page = report("test", gene_table(50, variance=[0.0] + [1.0] * 49), "--permutations", 50)
-    assert "1 zero variance" in page.text("warnings")
+    assert "zero variance" in page.text("warnings")
     assert page.body.index('id="warnings"') < page.body.index('id="overview"')
     assert "Not drawn: 1 gene" in page.charts()["Shrinkage of variances"]["caption"]
 
 
 def test_the_flag_leaves_out_the_values_and_the_untested_columns(report, small):
     whole = report("test", *small.arguments)
-    assert whole.details["values"]["low"].size == 300
+    assert whole.details["values"][0]["low"].size == 300
     assert [one["name"] for one in whole.run["samples"]["columns"]] == ["group", "batch", "dose"]
     page = report("test", *small.arguments, "--no-report-values")
     assert page.details == {} and 'id="heatmap"' not in page.body
@@ -135,7 +135,7 @@ def test_contrasts_on_samples_of_their_own_all_have_their_values(report, small):
     page = report("estimate", *small.files, "--group", "batch", *pairs, "--unequal-variances")
     assert page.run["samples"]["names"] == list(small.matrix)
     least = small.matrix.min(axis=1)[page.tables["names"]["cells"][0]]
-    np.testing.assert_allclose(page.details["values"]["low"], least, rtol=SIX_DIGITS)
+    np.testing.assert_allclose(page.details["values"][0]["low"], least, rtol=SIX_DIGITS)
 
 
 @pytest.mark.parametrize("on_matrix", [False, True])
@@ -146,7 +146,7 @@ def test_a_comparison_shows_every_row_and_the_recommendation(report, golub, on_m
     assert "--method" in page.text("recommendation")
     assert ("3 splits" if on_matrix else "3 data sets") in page.text("methods")
     measures = page.table.groupby(["kind", "measure"], sort=False)
-    titles = re.findall(r"<figure>\s*<h3>(.*?)</h3>", page.body)
+    titles = re.findall("<h3>(.*?)</h3></div>", page.body)
     for title, plot, (key, table) in zip(titles, page.run["rankings"], measures, strict=True):
         assert title.endswith(key[1].replace("_", " ")) and len(plot["names"]) == len(table)
         table = table.set_index("method").loc[plot["names"]]

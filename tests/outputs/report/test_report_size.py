@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from shrinkcli.preparation.overview import overview
-from shrinkcli.tables import Experiment, Result
+from shrinkcli.tables import Experiment, PreparedMatrix, Result
 
 MOST_BYTES = 10_000_000
 
@@ -33,7 +33,8 @@ def inflated(result_of, small):
         messages = [label * 3 for label in labels]
         record = real.record | {"analyses": analyses, "warnings": messages, "summary": messages}
         experiment = Experiment("m", ids, names, rng.normal(size=(genes, samples)), "", {})
-        return Result(columns, record, experiment, overview=overview(experiment))
+        matrices = [PreparedMatrix(experiment, experiment.values)] * contrasts
+        return Result(columns, record, matrices, overview=overview(experiment))
 
     return build
 
@@ -50,9 +51,10 @@ def test_the_page_stays_under_10_mb(inflated, rendered, contrasts, genes, sample
     assert 0.9 * MOST_BYTES < page.path.stat().st_size < MOST_BYTES
     assert len(page.tables["contrasts"]) == min(contrasts, 48)
     listed, held = page.tables["contrasts"][0]["listed"], page.genes().p_value
-    assert listed < genes and page.details["values"]["low"].size >= 40
-    smallest = np.sort(result.columns["p_value"][:genes])[:listed]
-    np.testing.assert_allclose(held[:listed], smallest, rtol=5.01e-6)
+    assert listed < genes and page.details["values"][0]["low"].size >= 40
+    assured = listed if contrasts == 1 else listed // 48  # the contrasts share the listed genes
+    smallest = np.sort(result.columns["p_value"][:genes])[:assured]
+    np.testing.assert_allclose(held[:assured], smallest, rtol=5.01e-6)
     assert held[page.charts()["Volcano"]["rows"]].max() > 0.5  # the rest are still outlined
     assert ("draws the first 48" in page.body) == (contrasts > 48)
     assert bool(re.search(r"… and \d+ more", page.body)) == (contrasts > 48)

@@ -6,6 +6,8 @@ import shlex
 import subprocess
 import sys
 
+import numpy as np
+import pandas as pd
 import pytest
 
 from shrinkcli.outputs.report.command import command_line
@@ -76,8 +78,8 @@ def test_counts_tell_their_preparation(report, counts, small):
     volcano = page.charts()["Volcano"]
     assert volcano["x"]["label"] == "log₂ fold change" and "Not drawn" not in volcano["caption"]
     assert volcano["lines"][-1]["x"].tolist() == [-0.5, 0.5]
-    assert page.details["values"]["low"].size == 200 and len(page.genes()) == 300
-    ratios = page.run["samples"]["sample_weights"] / small.sheet.dose.to_numpy()
+    assert page.details["values"][0]["low"].size == 200 and len(page.genes()) == 300
+    ratios = page.run["samples"]["contrasts"][0]["sample_weights"] / small.sheet.dose.to_numpy()
     assert ratios == pytest.approx(ratios[0], rel=2e-5)
 
 
@@ -86,7 +88,7 @@ def test_the_trends_column_and_a_samples_warning_are_told(report, small):
     matrix.to_csv(small.files[0], sep="\t", index_label="probe", na_rep="NA")
     page = report("test", *small.arguments, "--trend-on", "peptides")
     assert "trend in “peptides”" in page.text("methods")
-    assert "'s3' +2" in page.text("samples") and "'s3' +2" not in page.text("warnings")
+    assert "'s3' +2" in page.text("samples") and "'s3' +2" in page.text("warnings")
 
 
 def test_withheld_calls_are_not_told_as_no_change(report, withheld):
@@ -161,3 +163,87 @@ def test_the_command_leaves_out_every_default():
     assert line.replace("\\\n    ", "") == (
         "shrinkcli test ./-m.tsv --samples 'a b' --group a --group b -o rerun.tsv"
     )
+
+
+@pytest.mark.parametrize(
+    ("flags", "sentence"),
+    [
+        (["--group", "group", "--reference", "wt"], "higher in ko than in wt"),
+        (["--formula", "~ dose + group", "--term", "group"], "higher in wt than in ko"),
+        (["--contrasts", "c.csv"], "higher in wt than in ko"),
+        (["--group", "dose", "--continuous"], "rising with dose"),
+    ],
+)
+def test_the_page_says_what_up_means(report, small, tmp_path, monkeypatch, flags, sentence):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "c.csv").write_text("id,variable,reference,target\nx,group,ko,wt\n")
+    page = report("test", *small.files, *flags, *MODEL)
+    assert f"Up means {sentence}." in page.text("overview")
+    assert ("looks like the control" in page.body) == sentence.startswith("higher in wt")
+
+
+def test_a_meta_analysis_names_its_studies_direction(report, gene_table):
+    label = "control_vs_treated"
+    page = report(
+        "meta", *(gene_table(30, name=f"{n}.tsv", seed=n, contrast=label) for n in (1, 2, 3))
+    )
+    assert f"in the studies' own direction, “{label}”" in page.text("overview")
+    assert "looks like the control" in page.text("warnings")
+
+
+def test_the_methods_of_several_contrasts_are_complete_and_say_each_thing_once(
+    report, three_groups
+):
+    flags = "--block", "day", "--drop", "sample", "c2", "--permutations", 50
+    methods = report("test", *three_groups, *flags).text("methods")
+    for words in (
+        "Samples with sample = “c2” were left out",
+        "b (3 samples) minus a (3 samples); c (2 samples) minus a (3 samples)",
+        "a fixed effect for each level of “day”",
+        "Gene variances were shrunk",
+        "were pooled",
+        "of genes were unchanged",
+    ):
+        assert methods.count(words) == 1, words
+
+
+def test_the_methods_name_a_random_factor_and_a_contrasts_own_subset(report, small, tmp_path):
+    random = report("test", *small.arguments, "--random", "batch").text("methods")
+    assert "a random effect for each level of “batch”" in random
+    header = "id,variable,reference,target,exclude_samples_col,exclude_samples_values"
+    (tmp_path / "c.csv").write_text(f"{header}\nall,group,wt,ko,,\nsome,group,wt,ko,batch,a\n")
+    listed = report("test", *small.files, "--contrasts", tmp_path / "c.csv", *MODEL)
+    said = "For “some”, each gene's linear model was fitted to 6 samples, without “s0” and “s1”."
+    assert said in listed.text("methods")
+
+
+def test_the_methods_and_the_command_tell_of_every_preparation(report, small):
+    flags = (
+        *("--log2", "--pseudocount", "0.5", "--drop-genes", "symbol", "TP53"),
+        *("--gaps", "low", "--sample-weights", "reml"),
+    )
+    page = report("test", *small.arguments, *flags, "--style", "limma", "--sort")
+    for words in ("after adding 0.5", "symbol = “TP53”", "low abundance", "under the full model"):
+        assert words in page.text("methods")
+    assert {*flags, "--style", "limma", "--sort"} < set(shlex.split(page.command))
+
+
+def test_hidden_factors_are_listed_with_what_they_follow(report, tmp_path):
+    rng, names = np.random.default_rng(1), [f"s{index}" for index in range(24)]
+    run = np.resize([0, 1], 24)
+    values = rng.normal(size=(500, 24)) + rng.normal(size=(500, 1)) * 2 * run
+    pd.DataFrame(values, columns=names).rename("g{}".format).to_csv(tmp_path / "m.csv")
+    sheet = {
+        "sample": names,
+        "group": np.repeat(["a", "b"], 12),
+        "<i>run": np.array(["x", "y"])[run],
+    }
+    pd.DataFrame(sheet).to_csv(tmp_path / "s.csv", index=False)
+    files = tmp_path / "m.csv", "--samples", tmp_path / "s.csv", "--record", tmp_path / "r.json"
+    page = report("test", *files, "--group", "group", "--hidden-factors", 1, *MODEL)
+    record = json.loads((tmp_path / "r.json").read_text())
+    (factor,) = record["analyses"][0]["preparation"]["hidden_factors"]
+    shares = f"{factor['follows_tested']:.0%} <i>run {factor['follows']['<i>run']:.0%}"
+    assert shares in page.text("samples") and factor["follows"]["<i>run"] > 0.9
+    assert "1 unmeasured factor was" in page.text("methods")
+    assert "--hidden-factors 1" in page.command

@@ -1,5 +1,6 @@
 // Draws a chart that charts.py described.
 
+const FADED = "#e3e7ec";
 const LINES = {
   guide: { color: INK, key: "dashed", width: 1 },
   level: { color: INK, key: "dashed", width: 1 },
@@ -45,19 +46,31 @@ function addLine(figure, { style, x, y }) {
 // Uncalled genes first, so that they lie beneath the called.
 function geneLayers(chart, contrast) {
   if (!chart.byCall) return [{ color: CALL_COLOURS.none, holds: () => true }];
-  return Object.entries(CALL_NAMES).filter(([call]) => contrast.counts[call]).map(([call, name]) => ({
-    name: `${name} (${count(contrast.counts[call])})`,
+  const calls = ["none", "down", "up", "changed"].filter((call) => contrast.counts[call]);
+  return calls.map((call) => ({
+    call,
     color: CALL_COLOURS[call],
     key: "circle",
-    holds: (row) => contrast.texts.call[row] === call,
+    holds: (row) => callOf(contrast, row) === call,
   }));
 }
 
-function addChartFigure(container, chart, contrast, remark) {
+// With `matches`, the rows that pass a filter, the legend counts those and names the faded rest.
+function chartLegend(chart, contrast, matches) {
+  const calls = (chart.byCall ? geneLayers(chart, contrast).reverse() : []).map((layer) => {
+    const some = matches ? `${count(matches.filter(layer.holds).length)} of ` : "";
+    return { ...layer, name: `${CALL_NAMES[layer.call]} (${some}${count(contrast.counts[layer.call])})` };
+  });
+  const faded = matches ? [{ name: "other genes", color: FADED, key: "circle" }] : [];
+  return [...calls, ...faded, ...chart.lines.map(({ name, style }) => ({ name, ...LINES[style] }))];
+}
+
+// `remark` is added to the caption of a thinned chart, and `note()` to a saved figure's subtitle.
+function addChartFigure(container, chart, contrast, remark, note = () => "") {
   const thinned = chart.rows && chart.drawable > Math.min(chart.points, chart.rows.length);
-  const plot = addFigure(container, chart.title, chart.caption + (thinned ? remark : ""));
-  const lines = chart.lines.map(({ name, style }) => ({ name, ...LINES[style] }));
-  showLegend(plot, [...(chart.byCall ? geneLayers(chart, contrast).reverse() : []), ...lines]);
+  const about = () => aboutContrast(contrast, chart.title, note(), thinned && "Crowds are thinned.");
+  const plot = addFigure(container, chart.title, chart.caption + (thinned ? remark : ""), about);
+  showLegend(plot, chartLegend(chart, contrast));
   return plot;
 }
 

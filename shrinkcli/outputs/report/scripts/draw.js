@@ -3,15 +3,16 @@
 const INK = "#1c2530";
 const QUIET = "#586472";
 const FONT = getComputedStyle(document.body).fontFamily;
-const CALL_COLOURS = { none: "#9aa5b1", down: "#0a6cb0", up: "#c8480a", changed: "#c8480a" };
+const CALL_COLOURS = { none: "#9aa5b1", untested: "#9aa5b1", down: "#0a6cb0", up: "#c8480a", changed: "#c8480a" };
 const TOUCH = matchMedia("(pointer: coarse)").matches;
-const [FIRST_PAUSE, IDLE_PAUSE] = [3000, 400];
+const [FIRST_PAUSE, IDLE_PAUSE] = [1000, 100];
 
 Bokeh.set_log_level("warn");
 
 const waiting = new Map();
 const inView = new Set();
 const drawn = new Map();
+const figures = new WeakMap(); // what saving.js needs of each plot: { about, legend, recipe }
 let idle;
 
 const watcher = new IntersectionObserver((entries) => {
@@ -27,7 +28,11 @@ function drawNow(plot) {
   job?.();
 }
 
-// The others follow one by one, so that a printed page has them too.
+function drawEverything() {
+  for (const plot of [...waiting.keys()]) if (plot.clientWidth) drawNow(plot);
+}
+
+// The others follow one by one, so that they are ready when the reader scrolls to them.
 function drawLater(pause = IDLE_PAUSE) {
   clearTimeout(idle);
   idle = setTimeout(() => {
@@ -54,17 +59,25 @@ function discardPlots(container) {
   container.replaceChildren();
 }
 
-function addFigure(container, title, caption) {
+// `about` gives a saved figure its { title, subtitle, file }; the last two are lists of text.
+function makeSavable(plot, title, about) {
+  figures.set(plot, { about, legend: [] });
+  plot.parentElement.querySelector(".bar").append(saveButtons(plot, title));
+}
+
+function addFigure(container, title, caption, about) {
   const plot = element("div", "plot");
   plot.setAttribute("role", "group");
   plot.setAttribute("aria-label", title);
-  const parts = [element("h3", "", title), element("ul", "legend"), plot, element("figcaption", "", caption)];
-  container.append(element("figure", "", ...parts));
+  const heading = element("div", "bar", element("h3", "", title));
+  container.append(element("figure", "", heading, element("ul", "legend"), plot, element("figcaption", "", caption)));
+  makeSavable(plot, title, about);
   return plot;
 }
 
 // In HTML, which wraps on a phone. `key` is a marker's name, or "line" or "dashed".
 function showLegend(plot, entries) {
+  figures.get(plot).legend = entries;
   plot.parentElement.querySelector(".legend").replaceChildren(...entries.map(({ name, color, key }) => {
     const sample = element("i", key);
     sample.style.color = color;
@@ -114,11 +127,11 @@ function newFigure({ x, y, zooms, equal }) {
     outline_line_color: null,
     min_border_right: 12,
     lod_threshold: null,
-    tools: zooms ? "box_zoom,pan,reset,save" : "save",
+    tools: zooms ? "box_zoom,pan,reset" : [],
     active_drag: zooms && !TOUCH ? "box_zoom" : null, // a finger must still scroll the page
-    toolbar_location: zooms || !TOUCH ? "right" : null,
+    toolbar_location: zooms ? "right" : null,
   });
-  figure.toolbar.setv({ logo: null, autohide: !zooms });
+  figure.toolbar.logo = null;
   styleAxis(figure.xaxes[0], figure.xgrids[0], x);
   if (x.log) figure.xaxes[0].ticker.desired_num_ticks = 4; // more would run together
   styleAxis(figure.yaxes[0], figure.ygrids[0], y);
@@ -126,7 +139,9 @@ function newFigure({ x, y, zooms, equal }) {
 }
 
 // `marks` adds the glyphs to the figure, and returns what can be pointed at; see pointing.js.
-function draw(plot, options, marks) {
+// `recipe` gives the options and marks for saving, if those differ.
+function draw(plot, options, marks, recipe = () => ({ options, marks })) {
+  figures.get(plot).recipe = recipe;
   const figure = newFigure(options);
   figure.name = plot.getAttribute("aria-label");
   enablePointing(plot, figure, marks(figure) ?? [], options);

@@ -2,27 +2,33 @@
 
 const mean = (values) => values.reduce((sum, value) => sum + value, 0) / values.length;
 
-function drawValues(plot, contrast, row, values) {
-  const [column, y] = [contrast.grouping, { label: run.valueName, padding: 0.2 }];
-  const [up, detail] = [(one) => values[one], (one) => [valueText(contrast, row, values[one])]];
+// A value for each sample, by the column that the contrast tests. Groups that it did not compare
+// are pale. `valueText` words a sample's value for its tooltip.
+function showByGroup(plot, contrast, values, label, valueText) {
+  const [column, y] = [contrast.grouping, { label, padding: 0.2 }];
+  const [up, detail] = [(one) => values[one], (one) => [valueText(one)]];
   if (column?.numbers) {
-    const across = (one) => column.numbers[one];
-    draw(plot, { x: { label: column.name }, y }, (figure) => [addGroup(figure, groupsOf()[0], across, up, detail)]);
+    const [everyone] = groupsOf(undefined, contrast);
+    const marks = (figure) => [addGroup(figure, everyone, (one) => column.numbers[one], up, detail)];
+    whenInView(plot, () => draw(plot, { x: { label: column.name }, y }, marks));
     return;
   }
-  const groups = groupsOf(column);
+  const groups = groupsOf(column, contrast);
   const names = groups.map((group) => group.name);
   const upright = Math.max(...names.map((name) => Math.min(name.length, 16))) * names.length > 40;
   const x = { names, longest: 16, upright, range: [-0.6, groups.length - 0.4] };
-  draw(plot, { x, y }, (figure) => groups.map((group, place) => {
+  const marks = (figure) => groups.map((group, place) => {
     // A sample keeps its place across its group's width, whichever gene is shown.
     const across = (_, at) => place + 0.5 * ((at + 0.5) / group.members.length - 0.5);
-    const target = addGroup(figure, group, across, up, detail);
+    const alpha = group.isCompared ? 1 : 0.3;
+    const target = addGroup(figure, { ...group, alpha }, across, up, detail);
     if (run.ratios && !place) addRule(figure, "width", 0);
     const level = mean(target.y.filter(Number.isFinite));
-    figure.line({ x: [place - 0.34, place + 0.34], y: [level, level], line_color: INK, line_width: 2 });
+    figure.line({ x: [place - 0.34, place + 0.34], y: [level, level], line_color: INK, line_width: 2, line_alpha: alpha });
     return target;
-  }));
+  });
+  const recipe = () => ({ options: { x: { ...x, label: column?.name, longest: 30, upright: upright && names.length > 12 }, y }, marks });
+  whenInView(plot, () => draw(plot, { x, y }, marks, recipe));
 }
 
 function forestOf(contrast, row) {
@@ -39,38 +45,77 @@ function forestOf(contrast, row) {
   };
 }
 
+function valuesCaption(contrast, values) {
+  const groups = groupsOf(contrast.grouping, contrast);
+  const own = groups.flatMap((group) => group.members.map((one) => values[one]));
+  const missing = own.filter(Number.isNaN).length;
+  return [
+    !contrast.grouping?.numbers && "A bar is a plain mean.",
+    groups.some((group) => !group.isCompared) && "Pale groups are not in this comparison.",
+    "Values are not adjusted for blocks or covariates.",
+    missing && `${count(missing)} of ${count(own.length)} are missing.`,
+  ].filter(Boolean).join(" ");
+}
+
 function showGenePicture(contrast, row) {
-  const [plot, caption] = [find("#panel .plot"), find("#panel figcaption")];
-  if (!plot) return;
-  const unmeasured = details.values && Number.isNaN(contrast.numbers.average?.[row]);
-  const values = details.values && !unmeasured && geneValues(contrast, row);
+  const picture = find("#panel .picture");
+  discardPlots(picture);
+  if (!contrast.values && !contrast.studies) return;
+  function addPlot(caption) {
+    const facts = geneTooltip(contrast, row).slice(1).join("; ");
+    const about = () => aboutContrast(contrast, geneLabel(contrast, row), `${facts}.`, caption);
+    const plot = addFigure(picture, "The gene's data", caption, about);
+    picture.querySelector("h3").remove(); // the panel's own heading names the gene
+    return plot;
+  }
+  const unmeasured = contrast.values && Number.isNaN(contrast.numbers.average?.[row]);
+  const values = contrast.values && !unmeasured && geneValues(contrast, row);
   const forest = contrast.studies && forestOf(contrast, row);
-  plot.hidden = !values && !forest;
   if (values) {
-    const missing = values.filter(Number.isNaN).length;
-    caption.textContent = (contrast.grouping?.numbers ? "" : "A bar is a plain mean. ")
-      + "Values are not adjusted for blocks or covariates."
-      + (missing ? ` ${count(missing)} of ${count(values.length)} are missing.` : "");
-    whenInView(plot, () => drawValues(plot, contrast, row, values));
+    const plot = addPlot(valuesCaption(contrast, values));
+    showByGroup(plot, contrast, values, run.valueName, (one) => valueText(contrast, row, values[one]));
   } else if (forest) {
     const [drawn, all] = [forest.names.length - 1, contrast.numbers.studies[row]];
-    caption.textContent = `${run.level} intervals. A study's is a normal one, from the variance with which it was pooled.`
-      + (drawn < all ? ` The first ${drawn} of ${count(all)} studies are drawn; all were pooled.` : "");
+    const plot = addPlot(`${run.level} intervals. A study's is a normal one, from the variance with which it was pooled.`
+      + (drawn < all ? ` The first ${drawn} of ${count(all)} studies are drawn; all were pooled.` : ""));
     plot.style.height = intervalsHeight(forest.names);
     whenInView(plot, () => drawIntervals(plot, forest, "Effect"));
   } else if (unmeasured) {
-    caption.textContent = "No value of this gene was analysed.";
+    picture.append(element("p", "quiet", "No value of this gene was analysed."));
   } else {
-    const held = (details.values?.low ?? contrast.studies.ends).length;
-    caption.textContent = `This page has room for the ${details.values ? "values" : "studies"} of only`
-      + ` the top ${count(held)} genes.`;
+    const [held, what] = contrast.values ? [contrast.values.low, "values"] : [contrast.studies.ends, "studies"];
+    picture.append(element("p", "quiet", `This page has room for the ${what} of only the top ${count(held.length)} genes.`));
   }
+}
+
+// Why a gene can be called although its interval holds 0; empty if this one is not such a gene.
+function intervalRemark(contrast, row) {
+  const { lower, upper, shrunk_mean: shrunk } = contrast.numbers;
+  const isCalled = ["up", "down"].includes(contrast.texts.call?.[row]);
+  if (!isCalled || !(lower?.[row] <= 0 && upper[row] >= 0)) return "";
+  const opening = "This gene is called although its interval holds 0:";
+  if (lower[row] === -Infinity || upper[row] === Infinity) {
+    return `${opening} the pattern of its gaps shows a change, but cannot fix the size.`;
+  }
+  if (!shrunk) return `${opening} the call is made at another level than the interval's ${run.level}.`;
+  return `${opening} the call tests the raw effect, while the interval belongs to the shrunk effect, which is drawn toward the other genes'.`;
+}
+
+// `name` is that of a gene that was chosen, but that the page does not hold for this contrast.
+function showNoGene(name, contrast) {
+  const reason = contrast.held < contrast.total
+    ? "This page does not hold it for this contrast. The result table has every gene."
+    : "It is not among this contrast's genes.";
+  find("#panel h3").textContent = name ? shortened(name, 100) : "No gene is chosen";
+  find("#panel .note").textContent = name ? reason : "Click one in a plot or in the table.";
+  discardPlots(find("#panel .picture"));
+  for (const part of ["#panel .names", "#panel tbody"]) find(part).replaceChildren();
 }
 
 function showGenePanel(contrast, row) {
   const { numbers, headings, texts } = contrast;
   const label = geneLabel(contrast, row);
-  find("#panel h3").replaceChildren(label, " ", texts.call ? callBadge(contrast, row) : "");
+  find("#panel h3").replaceChildren(label, " ", texts.call ? badge(callOf(contrast, row)) : "");
   find("#panel .names").textContent = geneNames(contrast, row).filter((name) => name && name !== label).join(" · ");
   showGenePicture(contrast, row);
 
@@ -91,6 +136,7 @@ function showGenePanel(contrast, row) {
     }),
   );
   find("#panel .note").textContent = [
+    intervalRemark(contrast, row),
     texts.note?.[row] && `Note: ${texts.note[row]}.`,
     texts.p_source?.[row] === EXTRAPOLATED && "≈ This p-value is extrapolated past what the resamples resolve.",
   ].filter(Boolean).join(" ");

@@ -1,13 +1,19 @@
-// The genes that genes.py stored. A gene is a row of a contrast, and rows are in order of rank.
+// The genes that genes.py stored. A gene has one number on the whole page, and a row in each
+// contrast that holds it. A contrast's listed rows come first, in order of rank.
 
 const [tables, details] = readData("gene-data") ?? [];
-const CALL_NAMES = { none: "not called", down: "down", up: "up", changed: "changed" };
+const CALL_NAMES = { none: "not called", down: "down", up: "up", changed: "changed", untested: "not tested" };
+const CALL_ORDER = ["up", "changed", "down", "none", "untested"];
+const NO_NAME = /^(na|nan|-*)$/i;
 const EXTRAPOLATED = "extrapolated";
 
 tables?.contrasts.forEach((contrast, index) => {
   const { tested, up, down, changed } = run.counts[index];
   contrast.counts = { none: tested - up - down - changed, up, down, changed };
   contrast.grouping = run.samples?.columns[run.groupings[index]];
+  contrast.samples = run.samples?.contrasts[index];
+  contrast.values = details.values?.[details.blocks[index]];
+  contrast.sets = details.sets?.[index];
   contrast.studies = details.studies?.[index];
   contrast.effect = ["mean", "mean_square"].find((column) => contrast.numbers[column]);
   contrast.evidence = contrast.numbers.p_adjusted ? "p_adjusted" : "p_value"; // if calls were withheld
@@ -15,14 +21,25 @@ tables?.contrasts.forEach((contrast, index) => {
 
 const geneIndex = (contrast, row) => contrast.gene?.[row] ?? row;
 
-// The ID, then the carried columns that name the gene.
-function geneNames(contrast, row) {
-  return tables.names.cells.map((column) => column[geneIndex(contrast, row)]);
+function rowOfGene(contrast, gene) {
+  contrast.rowOf ??= new Map(indices(contrast.held).map((row) => [geneIndex(contrast, row), row]));
+  return contrast.rowOf.get(gene);
 }
 
-function geneLabel(contrast, row) {
-  const [id, symbol] = geneNames(contrast, row);
-  return tables.names.hasSymbol && !/^(NA|-*)$/.test(symbol) ? symbol : id;
+// The ID, then the carried columns that name the gene.
+const namesOfGene = (gene) => tables.names.cells.map((column) => column[gene]);
+
+function labelOfGene(gene) {
+  const [id, symbol] = namesOfGene(gene);
+  return tables.names.hasSymbol && !NO_NAME.test(symbol) ? symbol : id;
+}
+
+const geneNames = (contrast, row) => namesOfGene(geneIndex(contrast, row));
+const geneLabel = (contrast, row) => labelOfGene(geneIndex(contrast, row));
+
+// What a saved figure of this contrast says of itself.
+function aboutContrast({ label, direction }, title, ...notes) {
+  return { title: label ? `${title}: ${label}` : title, subtitle: [direction, ...notes], file: [label, title] };
 }
 
 function geneNumber(contrast, column, row) {
@@ -32,12 +49,16 @@ function geneNumber(contrast, column, row) {
   return (extended ? "≈ " : "") + number(value);
 }
 
-function callBadge(contrast, row) {
-  const call = contrast.texts.call[row] || "none";
-  const untested = Number.isNaN(contrast.numbers.p_value?.[row] ?? NaN);
-  const badge = element("span", "call", untested ? "not tested" : CALL_NAMES[call]);
-  badge.dataset.call = call;
-  return badge;
+// The table's call is "none" also for a gene with no p-value; the page tells the two apart.
+function callOf(contrast, row) {
+  if (Number.isNaN(contrast.numbers.p_value?.[row] ?? NaN)) return "untested";
+  return contrast.texts.call[row] || "none";
+}
+
+function badge(call) {
+  const made = element("span", "call", CALL_NAMES[call]);
+  made.dataset.call = call;
+  return made;
 }
 
 function geneTooltip(contrast, row) {
@@ -51,12 +72,12 @@ function geneTooltip(contrast, row) {
 // Undefined if the page has no room for them.
 function geneValues(contrast, row) {
   const index = geneIndex(contrast, row);
-  return index < details.values?.low.length ? matrixRow(details.values, index) : undefined;
+  return index < contrast.values?.low.length ? matrixRow(contrast.values, index) : undefined;
 }
 
 // To the digits that the page's 4,095 levels resolve.
 function valueText(contrast, row, value) {
-  const step = details.values.step[geneIndex(contrast, row)];
+  const step = contrast.values.step[geneIndex(contrast, row)];
   const digits = Math.floor(Math.log10(Math.abs(value))) - Math.ceil(Math.log10(step)) + 1;
   return digits < 1 ? "0" : number(value, Math.min(digits || 4, 4));
 }

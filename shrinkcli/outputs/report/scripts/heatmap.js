@@ -14,25 +14,23 @@ function showHeatmap(contrast, choose) {
   const container = find("#heatmap");
   if (!container) return;
   discardPlots(container);
-  const groups = groupsOf(contrast.grouping);
+  const groups = groupsOf(contrast.grouping, contrast);
   const measured = contrast.grouping?.numbers;
   if (measured) for (const { members } of groups) members.sort((a, b) => measured[a] - measured[b]);
   const direction = ({ row }) => Math.sign(contrast.numbers.mean?.[row]) || 0;
   const genes = indices(Math.min(contrast.listed, HEATMAP_GENES)).flatMap((row) => {
     const values = geneValues(contrast, row);
     if (!values?.some(Number.isFinite)) return [];
-    const scores = standardised(values);
+    const scores = standardised(values.map((value, one) => (contrast.samples.fitted?.[one] === 0 ? NaN : value)));
     const means = groups.map(({ members }) => mean(members.map((one) => scores[one]).filter(Number.isFinite)) || 0);
     return [{ row, values, scores, peak: means.indexOf(Math.max(...means)) }];
   }).sort((a, b) => direction(a) - direction(b) || a.peak - b.peak);
   if (!genes.length) return;
 
-  const plot = addFigure(
-    container,
-    `Heatmap of the top ${genes.length > 1 ? `${genes.length} genes` : "gene"}`,
-    (run.ratios ? "Each gene's log ratios, scaled to a common size" : "Each gene in standard deviations from its own mean")
-      + "; grey is missing. These genes were picked for standing out, so they would show some pattern even in pure noise.",
-  );
+  const title = `Heatmap of the top ${genes.length > 1 ? `${genes.length} genes` : "gene"}`;
+  const scale = run.ratios ? "Each gene's log ratios, scaled to a common size" : "Each gene in standard deviations from its own mean";
+  const caption = `${scale}; grey is missing. These genes were picked for standing out, so they would show some pattern even in pure noise.`;
+  const plot = addFigure(container, title, caption, () => aboutContrast(contrast, title, caption));
   plot.style.height = `${110 + 15 * genes.length}px`;
   groupLegend(plot, groups, { key: "square" });
   whenInView(plot, () => {
@@ -49,8 +47,8 @@ function showHeatmap(contrast, choose) {
       const source = new Bokeh.ColumnDataSource({ data: { score } });
       const tile = { width: 1, height: 1, line_color: null, dilate: true };
       figure.rect({ ...centres, ...tile, source, fill_color: { field: "score", transform } });
-      const scale = { color_mapper: transform, width: 10, height: 150, padding: 4, location: "center_left" };
-      figure.add_layout(new Bokeh.ColorBar(scale), "right");
+      const bar = { color_mapper: transform, width: 10, height: 150, padding: 4, location: "center_left" };
+      figure.add_layout(new Bokeh.ColorBar(bar), "right");
       for (const { members, color } of groups) {
         figure.rect({ x: members.map((one) => place[one]), y: -1.25, ...tile, fill_color: color });
       }

@@ -1,90 +1,86 @@
-// Ties the parts of the page together.
+// Starts the page, and looks after printing, copying and the keyboard's focus.
 
-const TYPING_PAUSE = 150;
 const PAPER_WIDTH = 700;
-
-function showContrast(index, colourSamples) {
-  const contrast = tables.contrasts[index];
-  for (const part of document.querySelectorAll("[data-contrast]")) {
-    part.hidden = Number(part.dataset.contrast) !== index;
-  }
-  colourSamples?.(contrast.grouping);
-
-  function mark(row) {
-    plots.mark(row);
-    table.mark(row);
-    showGenePanel(contrast, row);
-  }
-  function choose(row) {
-    find("#panel").classList.add("open"); // on a phone it slides over the page
-    mark(row);
-  }
-  function filter() {
-    const matches = matchingRows(contrast);
-    table.filter(matches);
-    plots.filter(matches);
-    return matches;
-  }
-  const plots = showGenePlots(contrast, choose);
-  const table = showGeneTable(contrast, choose);
-  showHeatmap(contrast, choose);
-  showDiagnostics(contrast);
-  mark(filter()?.[0] ?? 0);
-
-  let pause;
-  find("#filters").oninput = ({ target }) => {
-    clearTimeout(pause);
-    pause = setTimeout(() => {
-      const best = filter()?.[0];
-      if (target.id === "search" && best !== undefined) mark(best);
-    }, TYPING_PAUSE);
-  };
-  return () => clearTimeout(pause);
-}
-
-function showGenes() {
-  const colourSamples = run.samples && showSamples();
-  const menu = find("#contrast");
-  let leave = showContrast(Number(menu?.value ?? 0), colourSamples);
-  const turn = () => {
-    leave();
-    leave = showContrast(Number(menu.value), colourSamples);
-  };
-  menu?.addEventListener("change", turn);
-  document.querySelectorAll("#overview a").forEach((link, index) => link.addEventListener("click", () => {
-    menu.value = index;
-    turn();
-  }));
-  find("#close").onclick = () => {
-    find("#panel").classList.remove("open");
-    tooltip.hidden = true;
-  };
-}
 
 function showRankings() {
   document.querySelectorAll(".plot").forEach((plot, index) => {
-    plot.style.height = intervalsHeight(run.rankings[index].names);
-    whenInView(plot, () => drawIntervals(plot, run.rankings[index]));
+    const [figure, ranking] = [plot.closest("figure"), run.rankings[index]];
+    const [title, scenario] = [plot.getAttribute("aria-label"), plot.closest("section").querySelector("h2").textContent];
+    const subtitle = [`${scenario}.`, figure.querySelector("figcaption").textContent, find("#whiskers").textContent];
+    makeSavable(plot, title, () => ({ title, subtitle, file: [scenario, title] }));
+    plot.style.height = intervalsHeight(ranking.names);
+    whenInView(plot, () => drawIntervals(plot, ranking));
+  });
+}
+
+// A still copy of a chart. Chromium prints a chart blank if it was drawn just before the printing.
+function paperCopy(plot) {
+  const copy = element("canvas", "for-paper");
+  copy.width = plot.clientWidth * devicePixelRatio;
+  copy.height = plot.clientHeight * devicePixelRatio;
+  function paint(context) {
+    const view = Bokeh.index.roots.findLast((one) => one.frame && plot.contains(one.el));
+    if (view?.bbox.width) context.drawImage(view.export("png").canvas, 0, 0, copy.width, copy.height);
+    return Boolean(view);
+  }
+  // Firefox holds back all promises while it prepares to print, but waits for this callback.
+  if (!paint(copy.getContext("2d"))) {
+    copy.mozPrintCallback = (printing) => drawn.get(plot).then(() => paint(printing.context)).finally(() => printing.done());
+  }
+  plot.append(copy);
+  return copy;
+}
+
+// Bokeh draws through promises, which Chromium settles between the first listener and the second.
+function prepareForPaper() {
+  let [folded, copies] = [[], []];
+  addEventListener("beforeprint", drawEverything);
+  addEventListener("beforeprint", () => {
+    copies = [...drawn.keys()].filter((plot) => plot.clientWidth).map(paperCopy);
+    const width = document.body.offsetWidth;
+    document.body.style.setProperty("--screen-width", `${width}px`);
+    document.body.style.setProperty("--to-paper", Math.min(PAPER_WIDTH / width, 1));
+    folded = document.querySelectorAll("#warnings details:not([open])");
+    for (const details of folded) details.open = true;
+  });
+  addEventListener("afterprint", () => {
+    for (const copy of copies) copy.remove();
+    for (const details of folded) details.open = false;
+  });
+}
+
+function enableCopying() {
+  for (const copier of document.querySelectorAll("[data-copies]")) {
+    copier.onclick = async () => {
+      const source = document.getElementById(copier.dataset.copies);
+      getSelection().selectAllChildren(source);
+      try {
+        await navigator.clipboard.writeText(source.innerText);
+        copier.textContent = "Copied";
+      } catch {
+        copier.textContent = "Selected: copy it with your keyboard or menu";
+      }
+    };
+  }
+}
+
+// A browser scrolls to the focus only if it is off the screen, and not if a sticky bar covers it.
+function keepFocusInSight() {
+  addEventListener("focusin", ({ target }) => {
+    if (!target.matches?.(":focus-visible") || target.closest("nav, #panel, #filters")) return;
+    requestAnimationFrame(() => {
+      const bars = [find("nav"), target.closest("#genes .views") && find("#filters")].filter(Boolean);
+      const covered = Math.max(0, ...bars.map((bar) => bar.getBoundingClientRect().bottom));
+      const { top } = target.getBoundingClientRect();
+      if (top < covered) scrollBy(0, top - covered - 8);
+    });
   });
 }
 
 document.body.classList.add("scripted");
-if (tables) showGenes();
+if (tables) showExplorer();
 else showRankings();
-
-// Charts cannot be redrawn for the paper in time, so the page keeps its layout and is scaled.
-addEventListener("beforeprint", () => {
-  const width = document.body.offsetWidth;
-  Object.assign(document.body.style, { width: `${width}px`, zoom: Math.min(PAPER_WIDTH / width, 1) });
-});
-addEventListener("afterprint", () => document.body.removeAttribute("style"));
-
-find("#copy")?.addEventListener("click", async ({ target }) => {
-  getSelection().selectAllChildren(find("#command"));
-  try {
-    await navigator.clipboard.writeText(find("#command").textContent);
-    target.textContent = "Copied";
-  } catch {
-    target.textContent = "Selected: copy it with your keyboard or menu";
-  }
-});
+followLinksInPlace();
+prepareForPaper();
+enableCopying();
+keepFocusInSight();

@@ -37,7 +37,11 @@ function enablePointing(plot, figure, targets, { x, y, reach = TOUCH ? 24 : 12 }
     if (target) showTooltip(target.tip(index), left + event.sx, top + event.sy);
     else tooltip.hidden = true;
     plot.style.cursor = target?.choose ? "pointer" : "";
-    return () => target?.choose?.(index);
+    return () => {
+      if (!target?.choose) return;
+      tooltip.hidden = true; // it would cover the gene's panel, which says the same
+      target.choose(index);
+    };
   }
 
   figure.on_event("mousemove", (event) => { point(event); });

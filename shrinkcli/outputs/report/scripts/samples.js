@@ -1,13 +1,25 @@
 // The samples: principal components, distributions, weights and scale factors.
 
 // The first are not the colours of up and down.
-const LEVEL_COLOURS = ["#009e73", "#8e44ad", "#e69f00", "#222222", "#56b4e9", "#cc79a7", "#8c5a2b"];
-// The two lengths share no factor, so 35 levels all look different.
+const LEVEL_COLOURS = [
+  "#009e73", "#8e44ad", "#e69f00", "#222222", "#56b4e9", "#cc79a7",
+  "#8c5a2b", "#d62728", "#a6c40a", "#1f3fbf", "#7f8c8d", "#00cfc1",
+];
 const LEVEL_MARKERS = ["circle", "triangle", "square", "diamond", "inverted_triangle"];
+const GOLDEN_ANGLE = 137.508;
 const MOST_NAMED_SAMPLES = 12;
 
-// A measurement is split at its median.
-function groupsOf(column) {
+// No two levels share a colour, since boxes and the heatmap's band have no marker to tell them apart.
+function levelColour(level) {
+  if (level < LEVEL_COLOURS.length) return LEVEL_COLOURS[level];
+  const pen = element("canvas").getContext("2d"); // it turns any colour into #rrggbb, which Bokeh reads
+  pen.fillStyle = `hsl(${(level * GOLDEN_ANGLE) % 360}, 65%, ${[35, 50, 65][level % 3]}%)`;
+  return pen.fillStyle;
+}
+
+// A measurement is split at its median. With a contrast, only the samples that it fitted are given.
+function groupsOf(column, contrast) {
+  const { fitted, compared } = contrast?.samples ?? {};
   const everyone = indices(run.samples.names.length);
   let { levels, codes } = column ?? { levels: ["samples"], codes: everyone.map(() => 0) };
   if (!levels) {
@@ -16,14 +28,12 @@ function groupsOf(column) {
     levels = [`up to ${median}`, `above ${median}`, "no value"];
     codes = column.numbers.map((value) => (Number.isFinite(value) ? Number(value > median) : 2));
   }
-  return levels
-    .map((name, level) => ({
-      name,
-      members: everyone.filter((sample) => codes[sample] === level),
-      color: LEVEL_COLOURS[level % LEVEL_COLOURS.length],
-      key: LEVEL_MARKERS[level % LEVEL_MARKERS.length],
-    }))
-    .filter((group) => group.members.length);
+  return levels.flatMap((name, level) => {
+    const members = everyone.filter((sample) => codes[sample] === level && (fitted?.[sample] ?? true));
+    const isCompared = members.some((sample) => compared?.[sample] ?? true);
+    const look = { color: levelColour(level), key: LEVEL_MARKERS[level % LEVEL_MARKERS.length] };
+    return members.length ? [{ name, members, isCompared, ...look }] : [];
+  });
 }
 
 function groupLegend(plot, groups, look = {}) {
@@ -32,10 +42,10 @@ function groupLegend(plot, groups, look = {}) {
 }
 
 // Returns what can be pointed at.
-function addGroup(figure, { name, members, color, key }, across, up, detail = () => [], size = undefined) {
+function addGroup(figure, { name, members, color, key, alpha = 1 }, across, up, detail = () => [], size = undefined) {
   const [x, y] = [members.map(across), members.map(up)];
   size ??= run.samples.names.length > 60 ? 7 : 10;
-  figure.scatter({ x, y, marker: key, size, color, fill_alpha: 0.75 });
+  figure.scatter({ x, y, marker: key, size, color, fill_alpha: 0.75 * alpha, line_alpha: alpha });
   return { x, y, tip: (at) => [run.samples.names[members[at]], name, ...detail(members[at])] };
 }
 
@@ -100,48 +110,63 @@ function drawPerSample(plot, groups, values, y) {
     groups.map((group) => addGroup(figure, group, (one) => place[one], (one) => values[one], detail)));
 }
 
-// Returns a function that colours the samples by a column.
-function showSamples() {
-  const { columns, components, quantiles, sample_weights: weights, scale_factors: factors } = run.samples;
-  const [colourBy, pair] = [find("#colour-by"), find("#components")];
-  columns.forEach((column, index) => colourBy.add(new Option(column.name, index)));
-  colourBy.parentElement.hidden = !columns.length;
-  pair.parentElement.hidden = !(components?.length > 2);
+// Returns a function that shows them for a contrast and a view. `colourBy` takes the view's colour.
+function showSamples(colourBy) {
+  const { columns, components, contrasts } = run.samples;
+  const [menu, names] = [find("#colour-by"), columns.map((column) => column.name)];
+  names.forEach((name, index) => menu.add(new Option(name, index)));
+  menu.onchange = () => colourBy(addressOf(names, Number(menu.value)));
+  menu.parentElement.hidden = !columns.length;
+  find("#components").parentElement.hidden = components.length <= 2;
   const charts = [
-    components?.length && [
-      "Principal components",
-      "Similar samples lie close together. Look for one far from its group, and for clusters that"
+    components.length && {
+      title: "Principal components",
+      caption: "Similar samples lie close together. Look for one far from its group, and for clusters that"
         + " follow a batch. From up to 500 of the most variable genes, not adjusted for blocks or"
         + " covariates; a missing value stands at its gene's mean.",
-      (plot, groups) => drawComponents(plot, groups, Number(pair.value)),
-    ],
-    quantiles && [
-      "Distributions",
-      "Each sample's median, quartiles, and 5% and 95% points. They should be about level.",
-      drawDistributions,
-    ],
-    weights && [
-      "Weights",
-      "A noisy sample gets a low weight, and counts for less in every gene's test.",
-      (plot, groups) => drawPerSample(plot, groups, weights, { label: "Weight", range: [0, 1.1 * Math.max(...weights.filter(Number.isFinite))] }),
-    ],
-    factors && [
-      "Scale factors",
-      "What normalisation found for each sample.",
-      (plot, groups) => drawPerSample(plot, groups, factors, { label: "Scale factor" }),
-    ],
-  ].filter(Boolean).map(([title, caption, job]) => [addFigure(find("#samples .charts"), title, caption), job]);
-
-  function update() {
-    const groups = groupsOf(columns[colourBy.value]);
-    for (const [plot, job] of charts) {
-      groupLegend(plot, groups);
-      whenInView(plot, () => job(plot, groups));
-    }
+      note: "From up to 500 of the most variable genes.",
+      job: (plot, groups, _, view) => drawComponents(plot, groups, view.components && components.length > 2 ? 2 : 0),
+    },
+    {
+      title: "Distributions",
+      caption: "Each sample's median, quartiles, and 5% and 95% points. They should be about level.",
+      job: drawDistributions,
+    },
+    contrasts[0].sample_weights && {
+      title: "Weights",
+      caption: "A noisy sample gets a low weight, and counts for less in every gene's test.",
+      isOwn: true,
+      job(plot, groups, { sample_weights: weights }) {
+        const range = [0, 1.1 * Math.max(...weights.filter(Number.isFinite))];
+        drawPerSample(plot, groups, weights, { label: "Weight", range });
+      },
+    },
+    contrasts[0].scale_factors && {
+      title: "Scale factors",
+      caption: "What normalisation found for each sample.",
+      isOwn: true,
+      job: (plot, groups, own) => drawPerSample(plot, groups, own.scale_factors, { label: "Scale factor" }),
+    },
+  ].filter(Boolean);
+  let shown = {};
+  for (const chart of charts) {
+    const { title, caption, note = caption, isOwn } = chart;
+    chart.plot = addFigure(find("#samples .charts"), title, caption, () => {
+      const { contrast, column } = shown;
+      const label = isOwn ? contrast.label : "";
+      const about = aboutContrast({ label }, title, column && `Samples by ${column.name}.`, note);
+      return { ...about, file: [...about.file, column?.name] };
+    });
   }
-  colourBy.onchange = pair.onchange = update;
-  return (column) => {
-    if (column) colourBy.value = columns.indexOf(column);
-    update();
+
+  return (contrast, view) => {
+    const column = columns[placeOf(names, view.colour)] ?? contrast.grouping ?? columns[0];
+    const groups = groupsOf(column);
+    shown = { contrast, column };
+    menu.value = columns.indexOf(column);
+    for (const { plot, job } of charts) {
+      groupLegend(plot, groups);
+      whenInView(plot, () => job(plot, groups, contrast.samples, view));
+    }
   };
 }

@@ -12,6 +12,10 @@ function element(tag, className, ...children) {
   return made;
 }
 
+function button(text, action) {
+  return Object.assign(element("button", "", text), { onclick: action });
+}
+
 // Both ends stay, since names often differ at the end.
 function shortened(text, most) {
   const [letters, tail] = [[...text], Math.floor(most / 3)];
@@ -29,7 +33,9 @@ function number(value, digits = 3) {
 }
 
 function interval(lower, upper) {
-  return Number.isNaN(lower + upper) ? "NA" : `${number(lower)} to ${number(upper)}`;
+  if (Number.isNaN(lower) || Number.isNaN(upper)) return "NA";
+  if (lower === -Infinity) return upper === Infinity ? "unbounded" : `${number(upper)} or less`;
+  return upper === Infinity ? `${number(lower)} or more` : `${number(lower)} to ${number(upper)}`;
 }
 
 // As in the result table, a ' keeps a spreadsheet from running text as a formula.
