@@ -56,7 +56,7 @@ class Inputs(Struct, frozen=True):
     @property
     def is_matrix(self) -> bool:
         side_files = self.samples is not None or self.contrasts is not None
-        file_per_sample = getattr(self.reading, "files", None) is not None
+        file_per_sample = self.reading.files is not None
         return side_files or file_per_sample or self.design != DesignRequest()
 
     def options(self) -> dict[str, Any]:
@@ -64,7 +64,7 @@ class Inputs(Struct, frozen=True):
         settings = asdict(self.reading) | self.design.recorded() | asdict(self.preparation)
         settings |= asdict(self.genes)
         # In the record, "files" holds the paths of the inputs.
-        settings["files_column"] = settings.pop("files", None)
+        settings["files_column"] = settings.pop("files")
         return settings
 
 

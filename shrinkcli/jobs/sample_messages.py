@@ -64,7 +64,7 @@ def of_findings(
         names = [experiment.samples[at] for at in findings.misplaced]
         text = (
             f"{listing(names)}: more like the other group than its own. Check the labels. "
-            + leaving_out(experiment, findings.misplaced[:1])
+            + leaving_out(experiment, findings.misplaced, most=1)
         )
         messages.append(Message("misplaced", text, about=names))
     can_adjust = not (design.random or design.unequal_variances)
@@ -85,7 +85,7 @@ def _of_copies(copies: list[Copy], experiment: Experiment) -> Message:
     text = (
         f"{_first_few(pairs, MOST_NAMED)}, apart from any shift or change of scale. A copy or a "
         "technical repeat is no replicate: it makes the variances too small, and gives false "
-        f"calls. {leaving_out(experiment, [copy.sample for copy in copies[:MOST_NAMED]])}"
+        f"calls. {leaving_out(experiment, [copy.sample for copy in copies])}"
     )
     return Message("copies", text, "grave", [names[copy.sample] for copy in copies])
 
@@ -106,7 +106,7 @@ def _of_noisy_samples(noisy: dict[int, float], experiment: Experiment) -> Messag
     text = (
         "Much noisier than the other samples, by these factors in variance: "
         f"{with_numbers(named, '.1f')}. Add --sample-weights auto. "
-        + leaving_out(experiment, list(noisy)[:1])
+        + leaving_out(experiment, list(noisy), most=1)
     )
     return Message("noisy", text, about=list(named))
 
@@ -117,9 +117,11 @@ def _of_unequal_noise(found: list[UnequalNoise], inputs: Inputs) -> Message:
     if worst.distortion < 1:
         worst = min(found, key=lambda one: one.distortion)
     consequence = "too small, with false calls" if worst.distortion > 1 else "too large"
-    remedy = "Add --unequal-variances, or --sample-weights auto."
+    remedy = "Add --unequal-variances."
     if inputs.design.adjusting or inputs.design.formula:
-        remedy = "Add --sample-weights auto; --unequal-variances is for plain groups only."
+        remedy = (
+            "--unequal-variances is for plain groups only; --sample-weights auto mends most of it."
+        )
     others = f", as in {len(found) - 1} more of the contrasts" if len(found) > 1 else ""
     text = (
         f"The groups are not equally noisy{others}: {worst.target!r} has {worst.of_target:.2g} and "
@@ -161,9 +163,10 @@ def _swapped(cells: list[str | None]) -> str:
     return next((level for level in levels if level.startswith("-")), levels[-1])
 
 
-def leaving_out(experiment: Experiment, samples: Sequence[int]) -> str:
-    """A sentence with the flags that leave these samples out."""
-    them = "one" if len(samples) == 1 else "them"
+def leaving_out(experiment: Experiment, samples: Sequence[int], most: int = MOST_NAMED) -> str:
+    """A sentence with the flags that leave these samples out, or the first `most` of them."""
+    them = "it" if len(samples) == 1 else "one" if most == 1 else "them"
+    samples = samples[:most]
     singling_out = {
         column: cells
         for column, cells in experiment.sheet.items()

@@ -97,7 +97,7 @@ def test_a_summary_of_counts_gives_the_same_test(counts):
         (
             lambda m: m * np.r_[0, np.ones(7)],
             {},
-            "no counts for 'S0'. To leave one out: --drop sample S0",
+            "no counts for 'S0'. To leave it out: --drop sample S0",
         ),
         (lambda m: m, {"log2": True}, "Drop --log2"),
     ],

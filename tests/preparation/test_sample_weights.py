@@ -65,6 +65,12 @@ def test_auto_gives_no_sample_twice_the_usual_weight(arrays):
     assert weights.max() < 2 * np.median(weights)
 
 
+def test_among_six_samples_the_weights_go_five_sixths_of_the_way(arrays):
+    matrix, sheet, _ = arrays(3, changed=0, error_sd=np.r_[4, np.ones(5)])
+    weights = weights_of(shrinkcli.summarize(matrix, sheet, group="g", sample_weights="auto"))
+    assert np.median(weights) / weights[0] == pytest.approx(16 ** (5 / 6), rel=0.1)
+
+
 def test_each_contrast_is_weighted_as_if_it_were_alone(arrays):
     matrix, sheet, _ = arrays(6, genes=500, error_sd=np.r_[3, np.ones(11)])
     sheet["g"] = np.repeat(list("abc"), 4)
