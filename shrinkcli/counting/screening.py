@@ -65,7 +65,7 @@ def selected(scheme: Permutation, block: Block, selection: Selection) -> Iterato
         below = sampled < 1
         yield _with_variances(
             scheme.totals,
-            some.take(np.r_[tail_gene, gene[below]]),
+            some.take(np.concatenate([tail_gene, gene[below]])),
             first + np.r_[tail_resample, resample[below]],
             np.r_[effect, (sampled * cut.take(gene))[below]],
             np.repeat([step, step * selection.stride], [tail.size, int(np.count_nonzero(below))]),
