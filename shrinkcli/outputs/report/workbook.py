@@ -26,7 +26,8 @@ LONGEST_NAME = 31  # of a sheet, in UTF-16 code units
 NOT_IN_NAMES = re.compile(r"[\[\]:*?/\\]|^'|'$")
 RESERVED_NAME = "History"  # Excel keeps it for itself
 NUMBER_FORMATS = {"decimal": "0.000", "p": "[<0.001]0.00E+00;0.0000", "general": "General"}
-HEADER = {"bold": True, "text_wrap": True, "valign": "bottom", "bg_color": "#E8ECF0", "bottom": 1}
+HEADER = {"bold": True, "text_wrap": True, "valign": "top", "bg_color": "#E8ECF0", "bottom": 1}
+LEFT, RIGHT = {"align": "left", "indent": 1}, {"align": "right"}
 CALL_COLOURS = {"up": "#C8480A", "changed": "#C8480A", "down": "#0A6CB0"}
 LEAST_WIDTH, MOST_WIDTH, ROWS_MEASURED = 11, 48, 1000  # widths are in characters
 SUMMARY_WIDTHS = 26, 48, 34, 10, 10, 10
@@ -76,20 +77,25 @@ def _write_table(book: Any, name: str, fields: Sequence[Field]) -> None:
     rows = len(fields[0].cells)
     excel.check_size(rows, len(fields))
     sheet = book.add_worksheet(name)
-    as_text, header = book.add_format(excel.AS_TEXT), book.add_format(HEADER | excel.AS_TEXT)
+    left, right = (book.add_format(HEADER | excel.AS_TEXT | side) for side in (LEFT, RIGHT))
+    text_left, text_right = (book.add_format(excel.AS_TEXT | side) for side in (LEFT, RIGHT))
     styles = {key: book.add_format({"num_format": code}) for key, code in NUMBER_FORMATS.items()}
+    numeric = [any(isinstance(cell, float | int) for cell in field.cells) for field in fields]
     sheet.set_row(0, 3 * LINE_POINTS)
     for position, field in enumerate(fields):
         sheet.set_column(position, position, _width(field))
-        excel.write_cell(sheet, 0, position, shown(field.heading, 200), header)
+        excel.write_cell(
+            sheet, 0, position, shown(field.heading, 200), right if numeric[position] else left
+        )
         if field.style == "call":
             _colour_calls(book, sheet, rows, position)
     formats = [styles.get(field.style) for field in fields]
+    text_formats = [text_right if is_numeric else text_left for is_numeric in numeric]
     for row, cells in enumerate(zip(*(field.cells for field in fields), strict=True), 1):
         for position, cell in enumerate(cells):
             if isinstance(cell, str) and len(cell) > excel.LONGEST_TEXT:
                 cell = shown(cell, excel.LONGEST_TEXT // 2)
-            excel.write_cell(sheet, row, position, cell, as_text, formats[position])
+            excel.write_cell(sheet, row, position, cell, text_formats[position], formats[position])
     sheet.freeze_panes(1, 1)
     sheet.autofilter(0, 0, rows, len(fields) - 1)
     sheet.set_landscape()
@@ -100,7 +106,7 @@ def _write_table(book: Any, name: str, fields: Sequence[Field]) -> None:
 def _width(field: Field) -> int:
     texts = [cell for cell in field.cells[:ROWS_MEASURED] if isinstance(cell, str)]
     longest = max(map(len, [*texts, *field.heading.split()]), default=0)
-    return min(max(longest + 3, LEAST_WIDTH), MOST_WIDTH)
+    return min(max(longest + 4, LEAST_WIDTH), MOST_WIDTH)
 
 
 def _colour_calls(book: Any, sheet: Any, rows: int, position: int) -> None:
@@ -134,9 +140,11 @@ class _Summary:
             self._paragraph(rate)
         self._heading(counted(len(record["warnings"]), "warning"))
         for notice in notices(record):
-            look = {"bold": True, "font_color": "#A61B1B"} if notice.grave else {}
-            for line in notice.lines:
-                self._paragraph(shown(line, LONGEST_PARAGRAPH), **look)
+            for line in (shown(one, LONGEST_PARAGRAPH) for one in notice.lines):
+                if notice.grave:
+                    self._paragraph(f"This can undermine the calls. {line}", font_color="#A61B1B")
+                else:
+                    self._paragraph(line)
         self._heading("Methods")
         for paragraph in methods_text(result):
             self._paragraph(paragraph)

@@ -81,8 +81,13 @@ def gene_fields(contrast: Contrast) -> list[Field]:
     if contrast.result.record["command"] == "meta":
         fields += moved("se", "standard error", "decimal")
         fields += moved("tau2", "variance between studies (τ²)", "decimal")
+    counts_gaps = contrast.options.get("gaps") == "low" and contrast.matrix is not None
     for name in list(columns):
-        fields += moved(name, name)
+        if counts_gaps and name.partition("_")[0] == "seen":
+            continue  # the groups' n say the same
+        is_text = not isinstance(columns[name], np.ndarray)
+        (field,) = moved(name, name)
+        fields.append(Field(name, _as_numbers(field.cells)) if is_text else field)
     return _distinctly_headed(fields)
 
 
@@ -187,8 +192,11 @@ def _sample_fields(
 
 def _facts_of_samples(analysis: Mapping[str, Any]) -> Iterator[tuple[str, Mapping[str, Any]]]:
     if question := question_of(analysis):
-        roles = dict.fromkeys(question.samples, "in the model")
-        yield "role", roles | {name: g for g, names in question.groups.items() for name in names}
+        roles = dict.fromkeys(question.samples, "in the model only" if question.groups else "used")
+        for group, names in question.groups.items():
+            role = {question.target: "target", question.reference: "reference"}.get(group)
+            roles |= dict.fromkeys(names, role or "compared")
+        yield "role", roles
     prepared = analysis.get("preparation") or {}
     for key, heading in (("scale_factors", "scale factor"), ("sample_weights", "weight")):
         if prepared.get(key):
@@ -201,7 +209,7 @@ def _as_numbers(cells: list[str | None]) -> list[Any]:
     """Only where nothing is lost by it: 007 stays text."""
     numbers = [as_number(cell or "") for cell in cells]
     pairs = zip(cells, numbers, strict=True)
-    lossless = all(cell is None or (n is not None and exact(n) == cell) for cell, n in pairs)
+    lossless = all(not cell or (n is not None and exact(n) == cell) for cell, n in pairs)
     return numbers if lossless else list(cells)
 
 

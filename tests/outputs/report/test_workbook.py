@@ -52,7 +52,7 @@ def test_a_contrasts_sheet_is_sorted_plainly_headed_and_has_its_groups(workbook,
     assert made.book["ko_vs_wt"].freeze_panes == "B2"
     assert made.book["ko_vs_wt"].auto_filter.ref == made.book["ko_vs_wt"].dimensions
     samples = made.sheet("Samples")
-    assert list(samples.role) == list(small.sheet.group)
+    assert list(samples.role) == ["reference", "target"] * 4
     assert list(samples.dose) == list(small.sheet.dose)
 
 
@@ -79,7 +79,7 @@ def test_each_contrast_has_the_means_of_its_own_preparation(workbook, small):
         np.testing.assert_allclose(difference, sheet["log fold change"], atol=1e-5)
     assert (sheets[0]["mean, a"] - sheets[1]["mean, a"]).abs().max() > 0.01
     roles = made.sheet("Samples")["role in d_vs_a"]
-    assert list(roles.fillna("unused")) == ["a", "a", "unused", "unused", "d", "d"]
+    assert list(roles.fillna("unused")) == ["reference"] * 2 + ["unused"] * 2 + ["target"] * 2
 
 
 def test_an_f_test_has_every_level_and_no_sign(workbook, small):
