@@ -31,7 +31,7 @@ def checked_outputs(sources: Iterable[object], **paths: Path | None) -> dict[str
     for name, path in paths.items():
         if path is None:
             continue
-        if not isinstance(path, str | os.PathLike):
+        if not isinstance(path, str | os.PathLike) or path == "":
             raise UsageError(f"{name} takes a path to write to, not {path!r}.")
         outputs[name] = os.fspath(path)
     if outputs:

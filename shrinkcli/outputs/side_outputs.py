@@ -21,7 +21,7 @@ TABLES = ("matrix_output", "sets_output")  # whose extension picks their format
 
 
 def paths_of(options: Mapping[str, Any]) -> dict[str, str]:
-    return {name: options[name] for name in NAMES if options.get(name) is not None}
+    return {name: options[name] for name in NAMES if options.get(name)}
 
 
 def needs_matrices(options: Mapping[str, Any]) -> bool:

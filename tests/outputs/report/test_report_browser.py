@@ -63,9 +63,10 @@ def test_the_volcano_has_each_gene_in_its_calls_colour_and_zooms(report, visit, 
         np.testing.assert_allclose(np.sort(dots.x), np.sort(genes["mean"]), rtol=1e-5)
         np.testing.assert_allclose(np.sort(10**-dots.y), np.sort(genes.p_value), rtol=1e-5)
         assert f"({len(genes):,})" in page.locator("#gene-plots .legend").first.inner_text()
-    page.mouse.move(*volcano.pixel(0.5, 8))
+    start, end = volcano.pixel(0.5, 8), volcano.pixel(2, 3)  # a pause would make it a long press
+    page.mouse.move(*start)
     page.mouse.down()
-    page.mouse.move(*volcano.pixel(2, 3), steps=4)
+    page.mouse.move(*end, steps=4)
     page.mouse.up()
     _, _, down, up = volcano.glyphs("Scatter")[:4]
     assert down.empty and len(up) > 50 and up.x.between(0.48, 2.02).all()

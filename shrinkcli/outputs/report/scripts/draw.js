@@ -5,7 +5,7 @@ const QUIET = "#586472";
 const FONT = getComputedStyle(document.body).fontFamily;
 const CALL_COLOURS = { none: "#9aa5b1", untested: "#9aa5b1", down: "#0a6cb0", up: "#c8480a", changed: "#c8480a" };
 const TOUCH = matchMedia("(pointer: coarse)").matches;
-const [FIRST_PAUSE, IDLE_PAUSE] = [1000, 100];
+const [FIRST_PAUSE, IDLE_PAUSE] = [3000, 400];
 
 Bokeh.set_log_level("warn");
 
