@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Collection, Mapping, Sequence
 
 from shrinkcli.settings.text import same_looking
@@ -25,6 +26,11 @@ def position_of(name: str, spellings: Mapping[str, Sequence[str]]) -> int | None
             if _appearance(name) in map(_appearance, (own, *others))
         ]
     return matches[0] if len(matches) == 1 else None
+
+
+def as_r_name(name: str) -> str:
+    """As R's `make.names` mends it, and so as nf-core has it: every sign or space becomes a dot."""
+    return re.sub(r"[^\w.]", ".", name)
 
 
 def _appearance(text: str) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 from msgspec import Struct
 from msgspec.structs import replace
 
-from shrinkcli.design.names import matching, position_of
+from shrinkcli.design.names import as_r_name, matching, position_of
 from shrinkcli.errors import DataError
 from shrinkcli.log import Log, counted, listing, suggestion
 from shrinkcli.tables import Bools, Floats, Ints
@@ -38,10 +38,10 @@ class Sheet(Struct, frozen=True):
     categorical: frozenset[str] = frozenset()
 
     def column_named(self, column: str) -> str:
-        """The sheet's own spelling. Another letter case will do, if only one column has it."""
+        """The sheet's own spelling. Another letter case or R's name will do, if only one fits."""
         found = matching(column, self.columns)
         if found is None:
-            folded = {name: [name.casefold()] for name in self.columns}
+            folded = {name: [name.casefold(), as_r_name(name).casefold()] for name in self.columns}
             position = position_of(column.casefold(), folded)
             found = None if position is None else list(self.columns)[position]
         if found is None:

@@ -55,7 +55,7 @@ class Summary(Struct, frozen=True):
         """The summary of the kept genes, spread over all genes: the others get empty rows."""
 
         def spread(values: Floats, otherwise: float = np.nan) -> Floats:
-            result = np.full(kept.size, otherwise)
+            result = np.full(kept.size, otherwise, dtype=np.float64)
             result[kept] = values
             return result
 

@@ -130,6 +130,16 @@ def test_a_name_is_a_column_and_never_pythons(matrix):
                 design_of(formula, term=("strain",))
 
 
+def test_a_column_may_be_named_as_r_names_it():
+    sheet = sheet_of(COURSE.rename(columns={"class": "Fed state"}))
+    assert design_of("~ fed.state", sheet).question.columns == ["Fed state"]
+
+
+def test_a_coding_that_is_none_is_refused():
+    with pytest.raises(DataError, match="cannot code its factors"):
+        design_of("~ C(time, 3)")
+
+
 def test_nothing_else_is_run(tmp_path):
     path = str(tmp_path / "written")
     for call in (f"open({path!r}, 'w')", f"np.save({path!r}, time)", f"time.to_csv({path!r})"):

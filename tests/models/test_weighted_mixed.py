@@ -90,6 +90,14 @@ def test_a_fit_that_runs_out_of_steps_is_counted(monkeypatch):
     assert fit_mixed(values, design, weight)[0].unconverged > 50
 
 
+def test_genes_that_are_filtered_out_leave_the_others_df_whole():
+    values, weight, design = simulated({"mouse": MOUSE, "day": DAY}, 10)
+    summary = fit_mixed(values, design, weight)[0]
+    spread = summary.among(np.arange(11) > 0)
+    assert (summary.df % 1).any()
+    assert_allclose([spread.df[1:], spread.textbook[1][1:]], [summary.df, summary.textbook[1]])
+
+
 def test_weights_from_the_sheet_reach_the_mixed_model():
     values, weight, design = simulated({"mouse": MOUSE}, 50)
     weight = weight[0] / np.exp(np.log(weight[0]).mean())

@@ -81,7 +81,7 @@ def evaluate(variable: Variable, sheet: Sheet) -> Value:
             return _checked(_value_at(variable.tree, variable, sheet), sheet)
     except (ValueError, TypeError, LookupError, ArithmeticError, RecursionError) as error:
         # Python's own message for wrong arguments starts with the name of our function.
-        cause = re.sub(r"^[\w.<>]+\(\) ", "it ", str(error).partition("\n")[0].rstrip("."))
+        cause = re.sub(r"^[\w.<>]+\(\) ", "", str(error).partition("\n")[0].rstrip("."))
         raise FormulaError(f"cannot use {variable.text!r}: {cause}") from error
 
 
@@ -120,9 +120,9 @@ def _value_at(node: ast.AST, variable: Variable, sheet: Sheet) -> Any:
             return OPERATORS[type(sign)](numeric(value(left)), numeric(value(right)))
         case ast.Compare(left, [sign], [right]) if type(sign) in OPERATORS:
             return _compared(value(left), sign, value(right))
-        case ast.Call(ast.Name(identifier), arguments, keywords):
+        case ast.Call(ast.Name(identifier), arguments, keywords) if all(k.arg for k in keywords):
             function = _function(variable.names[identifier])
-            named = {_keyword(variable.names[k.arg or ""]): value(k.value) for k in keywords}
+            named = {_keyword(variable.names[str(k.arg)]): value(k.value) for k in keywords}
             return function(*map(value, arguments), **named)
     raise FormulaError("only columns, numbers, arithmetic and the listed functions are allowed")
 

@@ -6,7 +6,6 @@ import re
 from itertools import islice, permutations
 from typing import Any
 
-import formulaic
 import numpy as np
 import pandas as pd
 from formulaic.transforms import C
@@ -15,6 +14,7 @@ from msgspec import Struct
 from shrinkcli.design.formulas.evaluation import Value, columns_of, evaluate
 from shrinkcli.design.formulas.functions import Factor
 from shrinkcli.design.formulas.syntax import Formula, FormulaError, Variable
+from shrinkcli.design.names import as_r_name
 from shrinkcli.design.sheet import Sheet
 from shrinkcli.tables import Floats
 
@@ -56,7 +56,7 @@ def model_matrix(formula: Formula, sheet: Sheet) -> ModelMatrix:
     no_columns = pd.DataFrame(index=range(sheet.rows.size))
     try:
         built = formula.expanded.get_model_matrix(no_columns, context, na_action="ignore")
-    except (formulaic.errors.FormulaicError, ValueError, TypeError, AttributeError) as error:
+    except Exception as error:  # formulaic takes a coding unchecked, and may then raise anything
         cause = str(error).partition("\n")[0].rstrip(".")
         raise FormulaError(f"cannot code its factors: {cause}") from error
     positions = built.model_spec.term_indices
@@ -94,8 +94,7 @@ def _coefficient(
         for parts in (own, in_r, *others)
         for order in islice(permutations(parts), MOST_ORDERS)
     ]
-    # nf-core passes the names through R's `make.names`, which turns every sign into a dot.
-    spellings += [re.sub(r"[^\w.]", ".", name) for name in spellings]
+    spellings += [as_r_name(name) for name in spellings]
     return Coefficient(":".join(own), ":".join(in_r), spellings)
 
 

@@ -48,6 +48,10 @@ def formula_terms(request: DesignRequest, sheet: Sheet) -> Iterator[tuple[Terms,
 
 def _chosen_terms(asked: tuple[str, ...], model: ModelMatrix, sheet: Sheet) -> list[Term]:
     offered = {term.name: term for term in model.terms if term.variables}
+    if not offered:
+        raise UsageError(
+            "--formula has no term to test. For a mean of log ratios, use --one-sample."
+        )
     choices = f"Its terms: {listing(offered, 20)}."
     if not asked:
         if len(offered) != 1:
