@@ -19,7 +19,6 @@ from shrinkcli.formats.dialect import (
     Layout,
     Record,
     find_layout,
-    footer_start,
     lines_of,
     records,
 )
@@ -27,6 +26,7 @@ from shrinkcli.formats.grid import Grid, key
 from shrinkcli.formats.header import columns_of, drop_blank_rows, extent, fit_header, is_comment
 from shrinkcli.formats.numbers import looks_like_number
 from shrinkcli.formats.source import File
+from shrinkcli.formats.surroundings import footer_start, preamble_end
 from shrinkcli.log import Log, counted
 
 BLOCK_BYTES = 2 << 20
@@ -35,11 +35,30 @@ BATCH_CELLS = 1_000_000
 
 
 def read(file: File) -> Grid:
-    grid = read_table(file)
+    grid = _read_after_preamble(file)
     if file.request.exact_text or b"'" not in file.data:
         return grid
     header = text_guard.unguard(text_cells(grid.header)).to_pylist()
     return replace(grid, header=header, guarded=True)
+
+
+def _read_after_preamble(file: File) -> Grid:
+    """The header is sought among the first rows, so a longer preamble needs a second attempt.
+
+    It shows as ragged rows or, where a spreadsheet has padded them, as columns without names.
+    """
+    try:
+        grid = read_table(file)
+        start = preamble_end(file) if grid.header[-2:] == ["", ""] else None
+        if start is None:
+            return grid
+    except DataError:
+        start = preamble_end(file)
+        if start is None:
+            raise
+    table = file.between(start)
+    file.log.info(f"{file.name}: the table starts on line {table.lines_above + 1}.")
+    return read_table(table)
 
 
 def read_table(file: File, header_is_first: bool = False) -> Grid:

@@ -15,16 +15,13 @@ from shrinkcli.errors import DataError
 from shrinkcli.formats import limits
 from shrinkcli.formats.grid import key
 from shrinkcli.formats.header import PROBED_ROWS, Names, extent, find_header, is_comment
-from shrinkcli.formats.numbers import looks_like_number
 from shrinkcli.formats.source import File
 
 BLANKS = "blanks"  # runs of spaces, as in aligned columns
 DELIMITERS = ("\t", ";", ",", "|", BLANKS, " ")  # the earlier wins a tie
 PROBED_BYTES = 1 << 20
 PROBED_LINES = 10_000
-FOOTER_BYTES = 1 << 14
 _CONTENT = re.compile(r'[^\s,;|"]')
-_REMARK = re.compile(r"[\s=]|:$|^[\[*]")
 
 
 class Record(Struct, frozen=True):
@@ -88,28 +85,6 @@ def find_layout(file: File, header_is_first: bool) -> Layout:
             "commas, semicolons or spaces were found."
         )
     return max(layouts, key=lambda layout: _merit(layout, file.request.id_names))
-
-
-def footer_start(data: bytes, layout: Layout) -> int | None:
-    """Where the notes below a table start: after an empty row, no row is wider than a remark.
-
-    A remark is a sentence or a `key = value`. Lone words could be genes without values.
-    """
-    lines = data[-FOOTER_BYTES:].splitlines(keepends=True)[1:]
-    position, start, has_remark, opens_with_number = len(data), None, False, False
-    for line in reversed(lines):
-        text = line.decode()
-        cells = next((record.cells for record in records([text], layout.delimiter)), None)
-        if cells is None:
-            if has_remark and not opens_with_number:
-                start = position
-        elif extent(cells) > min(2, extent(layout.header.cells) - 1):
-            break
-        else:
-            has_remark |= _REMARK.search(cells[0].strip()) is not None
-            opens_with_number = any(looks_like_number(cell.strip()) for cell in cells)
-        position -= len(line)
-    return start
 
 
 def _is_tabbed(layout: Layout) -> bool:

@@ -53,6 +53,9 @@ def find_header(rows: Sequence[Row], ids: Names) -> int:
         if not below or _is_data(row, below, width, ids):
             break
         ours, theirs = (_fit(names, width, len(rows[-1]), ids) for names in (rows[best], row))
+        is_measured = _is_mostly_fractions(rows[best][1:]) and not _opens_header(rows[best], ids)
+        if is_measured and not _numbers(row):
+            ours = _Fit.NONE  # it holds a measure of each sample, such as its weight
         # Row names make a true header one short, so it yields only to a clear successor.
         is_clear = _opens_header(row, ids) or (not _numbers(row) and _numbers(below[0]) > 0)
         fits_better = theirs > ours and (ours == _Fit.NONE or is_clear)
@@ -146,11 +149,18 @@ def fit_header(name: str, header: Row, columns: list[Cells], ids: Names) -> dict
     return {i: names[i] for i in range(used) if names[i] or not _is_blank(columns[i]).all()}
 
 
+def _fractions(cells: Row) -> list[str]:
+    return [cell for cell in cells if looks_like_number(cell) and not cell.isdigit()]
+
+
+def _is_mostly_fractions(cells: Row) -> bool:
+    return 2 * len(_fractions(cells)) > len(cells)
+
+
 def _refuse_headerless(name: str, names: Row) -> None:
-    fractions = [cell for cell in names if looks_like_number(cell) and not cell.isdigit()]
-    if 2 * len(fractions) > len(names):
+    if _is_mostly_fractions(names):
         raise DataError(
-            f"{name} has no header: its first row holds numbers such as {fractions[0]}. "
+            f"{name} has no header: its first row holds numbers such as {_fractions(names)[0]}. "
             "Add a row of column names."
         )
 

@@ -57,7 +57,7 @@ FORMATS = [
     Format("shrinkcli.formats.agilent", start=rb"TYPE\t[^\r\n]*[\r\n]+FEPARAMS\t"),
     Format(
         "shrinkcli.formats.sections",
-        start=rb"#METABOLOMICS WORKBENCH",
+        start=rb'"?#METABOLOMICS WORKBENCH',
         markers=(b"_DATA_END\n", b"_DATA_END\r"),
     ),
     Format(

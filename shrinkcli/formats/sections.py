@@ -11,7 +11,7 @@ from shrinkcli.log import listing
 Section = tuple[str, int, int]  # its name, start and stop
 MOST_ENCLOSED = 50
 _TITLE = re.compile(rb'(?<![^\r\n])"?\[([^\]\r\n]{1,100})\]"?[ \t,;]*[\r\n]+')
-_START = re.compile(rb"(?<![^\r\n])([A-Z_]{1,100})_START[ \t,;]*[\r\n]+")
+_START = re.compile(rb'(?<![^\r\n])"?([A-Z_]{1,100})_START[ \t,;"]*[\r\n]+')
 _MAIN = re.compile(r"(?i)sample.*profile|(\w+_)?data")
 
 
@@ -41,4 +41,4 @@ def _enclosed(data: bytes) -> list[Section]:
         return []
     starts = islice(_START.finditer(data), MOST_ENCLOSED)
     found = [(s[1].decode(), s.end(), data.find(s[1] + b"_END", s.end())) for s in starts]
-    return [section for section in found if section[2] >= 0]
+    return [(name, a, b - data.endswith(b'"', 0, b)) for name, a, b in found if b >= 0]

@@ -15,6 +15,7 @@ from shrinkcli.inputs.spellings import GENE, TRAITS
 from shrinkcli.log import Log, counted, listing
 
 MOST_ROWS = 50
+MOST_NUMERIC_TRAITS = 5
 ID_COLUMNS_TRIED = 4
 _REPLICATE = re.compile(r"(?i)(bio|tech)?[\W_]*r(ep(l(icate)?)?)?[\W_]*\d+")
 _CLUSTER_ROWS = ("eweight", "eorder", "aid")  # of PCL and CDT files
@@ -40,7 +41,8 @@ def lift_annotation_rows(grid: Grid, design_columns: Sequence[str], log: Log) ->
         title = _TAG.sub("", label) or "class"
         is_marked = bool(label) and (key(title) in expected or label.upper().startswith("#CLASS"))
         is_coded = key(label) in TRAITS and not any("." in cell for cell in cells)
-        if not (is_marked or is_coded or _has_words_for_numbers(grid, row, cells)):
+        is_described = is_marked or is_coded or _has_words_for_numbers(grid, row, cells)
+        if not (is_described or (titles and _trait_follows(grid, row, expected))):
             break
         titles.append("class" if title == "CLASS" else title)
         is_certain &= is_marked or label.startswith("#") or label.endswith("REF")
@@ -51,6 +53,15 @@ def lift_annotation_rows(grid: Grid, design_columns: Sequence[str], log: Log) ->
         "for annotation of the samples, not for genes."
     )
     return _with_distinct_names(grid.with_annotation_rows(titles))
+
+
+def _trait_follows(grid: Grid, row: int, expected: set[str]) -> bool:
+    """A row of numbers between two rows about the samples is about them too."""
+    for later in range(row + 1, min(row + MOST_NUMERIC_TRAITS + 1, grid.rows - 1)):
+        if key(grid.cell(later, 0)) in TRAITS | expected:
+            cells = [grid.cell(later, column) for column in range(len(grid.header))]
+            return _has_words_for_numbers(grid, later, cells)
+    return False
 
 
 def _lift_to_second_header(grid: Grid, log: Log) -> Grid:

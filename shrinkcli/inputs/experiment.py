@@ -49,7 +49,7 @@ def read_experiment(
     """
     layout = find_layout(matrix, samples, reading, purpose, log)
     layout = replace(layout, grid=without_totals(layout.grid, layout.ids, log))
-    experiment = _without_values(layout, log)
+    experiment = _without_values(layout, purpose, log)
     if before_values is not None:
         experiment = before_values(experiment)
     experiment = replace(experiment, dropped=dropped_genes(experiment, reading.drop_genes, log))
@@ -61,14 +61,14 @@ def read_experiment(
     return experiment
 
 
-def _without_values(layout: Layout, log: Log) -> Experiment:
+def _without_values(layout: Layout, purpose: Purpose, log: Log) -> Experiment:
     grid, ids, samples = layout.grid, layout.ids, layout.samples
     genes = read_ids(grid, ids)
     if ids:
         log.info(f"The gene IDs are in column {grid.label(ids)!r}; --column gene=NAME chooses.")
     if samples.sheet_name == grid.name and grid.value_columns is None:
         log.info(f"The samples are the numeric columns: {listing(samples.names, 50)}.")
-    warn_about_ids(grid, ids, log)
+    warn_about_ids(grid, ids, log, repeats=not purpose.collapses, can_collapse=True)
     others = other_columns(grid, {ids, *samples.positions})
     _tell_numeric_annotations(grid, others, samples, log)
     return Experiment(
@@ -117,6 +117,8 @@ def _with_values(
             else f"Read {size}."
         )
         _check_values(experiment, grid, positions, values, reading, purpose, log)
+        if purpose.counts:
+            value_doubts.warn_of_points_for_thousands(grid.name, experiment.samples, values, log)
         lost = sum((scale.take_logs(vector, reading) for vector in values.T), scale.Lost())
         if groups is not None:
             values = combining.combined(values, groups, purpose.counts)

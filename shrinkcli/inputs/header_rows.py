@@ -92,7 +92,7 @@ def with_labels_above(grid: Grid, design_columns: Sequence[str]) -> Grid:
     times = Counter(grid.header)
     repeated = [i for i, name in enumerate(grid.header) if name and times[name] > 1]
     for row in rows:
-        joined = {i: f"{row[i] or ''} {grid.header[i]}".strip() for i in repeated}
+        joined = {i: f"{row[i]} {grid.header[i]}" for i in repeated if row[i]}
         if len(set(joined.values())) == len(repeated):
             return replace(grid, header=[joined.get(i, n) for i, n in enumerate(grid.header)])
     return grid
@@ -121,15 +121,23 @@ def _labels(grid: Grid, row: Sequence[str], known: set[str]) -> tuple[str, list[
     return title, labels
 
 
-def warn_of_long_last_label(grid: Grid, samples: Sequence[int], log: Log) -> None:
-    """Nothing shows where the last merged cell ends, so it may have run over other columns."""
+def warn_of_doubtful_labels(grid: Grid, samples: Sequence[int], log: Log) -> None:
+    """A label is taken to start its group and to run to the next, but nothing shows that."""
     labels = grid.annotations.get(GROUPS)
-    if labels is None or not grid.above or all(row[samples[-1]] for row in grid.above):
+    if labels is None or not grid.above or all(row[i] for row in grid.above for i in samples):
         return
     *others, (label, size) = Counter(labels[i] for i in samples).items()
-    if others and size > (usual := max(count for _, count in others)):
-        names = [grid.header[i] for i in samples if labels[i] == label]
+    usual = max((count for _, count in others), default=size)
+    names, before = [grid.header[i] for i in samples if labels[i] == label], samples[0] - 1
+    if size > usual:
         log.warn(
             f"{grid.name}: the label {label!r} is taken to cover {counted(size, 'column')}, more "
             f"than any other. If {listing(names[usual:])} is no such sample, remove it."
+        )
+    elif size < usual and before > 0 and holds_numbers(grid, before):
+        log.warn(
+            f"{grid.name}: each label is taken to start its group, so {label!r} has only "
+            f"{listing(names)}, and {grid.header[before]!r} has no group. If the labels are "
+            "centred, write one over every sample.",
+            grave=True,
         )

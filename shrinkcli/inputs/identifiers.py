@@ -171,6 +171,7 @@ def warn_about_ids(
     log: Log,
     within: Sequence[str] | None = None,
     repeats: bool = True,
+    can_collapse: bool = False,
 ) -> None:
     """`within` is each row's contrast: an ID may appear once in each."""
     if column is None:
@@ -182,7 +183,7 @@ def warn_about_ids(
         again = dict.fromkeys(g for g, k in zip(genes, keys, strict=True) if g and counts[k] > 1)
         if again:
             finer = _distinct_ids(grid, {column}, 1)
-            remedy = ""
+            remedy = " To make one row of each, add --collapse gene" if can_collapse else ""
             if finer is not None and grid.header[finer]:
                 remedy = f" To tell them apart, add --column {pasted('gene=' + grid.header[finer])}"
             log.warn(

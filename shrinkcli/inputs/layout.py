@@ -30,6 +30,7 @@ class Purpose(Struct, frozen=True):
     other_columns: Sequence[str] = ()  # what else must have one value for a sample, as its weight
     one_sample: bool = False
     counts: bool = False
+    collapses: bool = False  # rows that share a name will become one
 
 
 class Layout(Struct, frozen=True):
@@ -104,7 +105,7 @@ def _find_samples(
     if sheet is None:
         grid = lift_class_header(grid, design)
         samples = without_sheet(grid, design, reading, purpose.one_sample)
-        header_rows.warn_of_long_last_label(grid, samples.positions, log)
+        header_rows.warn_of_doubtful_labels(grid, samples.positions, log)
         return grid, samples
     if sheet.by_position:
         return grid, by_position(grid, sheet, design, reading)

@@ -14,6 +14,7 @@ from shrinkcli.formats.limits import check_shape
 from shrinkcli.formats.numbers import holds_numbers, read_numbers
 from shrinkcli.inputs.columns import column_named
 from shrinkcli.inputs.identifiers import holds_whole_numbers, other_columns
+from shrinkcli.inputs.sheet import level_codes
 from shrinkcli.inputs.spellings import GENE
 from shrinkcli.log import Log, counted, listing, pasted
 from shrinkcli.settings import Reading
@@ -22,6 +23,7 @@ from shrinkcli.tables import Ints, Matrix
 ROLES = ("gene", "sample", "value")
 MOST_COLUMNS = 100  # of a table that is searched although no name suggests that it is long
 _SAMPLE = re.compile(r"(r?(sample|run|file|rawfile|array|library)(id|name|s)?|variable)")
+_TARGETS = ("targetname", "detector", "detectorname", "analyte")  # as instruments call a gene
 _REPLICATE = re.compile(r"(bio(logical)?)?rep(l|licate)?(no|nr|num|number|id)?")
 _VALUE = re.compile(r"value$|expr|intensit|abundance|counts?$|quantity|signal|lfq|cpm|tpm|beta")
 _NO_VALUE = re.compile(r"[pq]value$")
@@ -58,12 +60,12 @@ def spread_if_long(
                 f"--column sample=NAME. Its columns are {listing(grid.header, 20)}."
             )
         return None
-    gene, sample = map(grid.codes, keys)
+    gene, sample = grid.codes(keys[0]), level_codes(grid, keys[1])
     first_of_gene, first_of_sample = _first_rows(gene), _first_rows(sample)
     check_shape(grid.name, first_of_gene.size, first_of_sample.size)
     of_gene, of_sample, varying = [], [], []
     for column in other_columns(grid, {*keys, named.get("value")}):
-        codes = grid.codes(column)
+        codes = level_codes(grid, column) if column in design else grid.codes(column)
         differs = codes != codes[first_of_sample][sample]
         if not differs.any():
             of_sample.append(column)
@@ -197,7 +199,7 @@ def _keys(
         return None
     texts = [i for i in free if keys[i] in GENE or not holds_numbers(grid, i)]
     labels = _recurring(grid, texts)
-    spelled = [i for spelling in GENE for i in labels if keys[i] == spelling]
+    spelled = [i for spelling in (*GENE, *_TARGETS) for i in labels if keys[i] == spelling]
     hinted = [i for i in labels if i not in design and _names_samples(grid, i, listed, design)]
     samples = [named["sample"]] if "sample" in named else samples or hinted
     others = labels if is_declared or len(other_columns(grid, ())) == 3 else []
@@ -247,6 +249,7 @@ def _value_column(grid: Grid, varying: list[int]) -> int:
     found = [i for i in numeric if keys[i] == "value"] or likely or numeric
     if len(found) == 1:
         return found[0]
+    found.sort(key=lambda column: holds_whole_numbers(grid, column))  # they may number the wells
     example = pasted("value=" + (grid.header[found[0]] if found else "NAME"))
     raise DataError(
         f"{grid.name} has a row for each gene and sample, with numbers in the columns "

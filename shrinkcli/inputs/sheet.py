@@ -5,11 +5,14 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Sequence
 
+import numpy as np
+
 from shrinkcli.errors import DataError
 from shrinkcli.formats.grid import Grid, distinct
 from shrinkcli.formats.numbers import NOT_AVAILABLE, WITH_COMMA
 from shrinkcli.log import listing
 from shrinkcli.settings.text import same_looking, visible
+from shrinkcli.tables import Ints
 
 _DECIMAL_COMMA = re.compile(WITH_COMMA)
 _WHOLE = re.compile(r"[-+]?\d+([eE][-+]?\d+)?")
@@ -50,6 +53,15 @@ def _one_spelling(texts: list[str]) -> dict[str, str]:
         if form not in chosen or text == form:
             chosen[form] = text
     return {text: chosen[same_looking(text)] for text in texts}
+
+
+def level_codes(grid: Grid, column: int) -> Ints:
+    """As `Grid.codes`, with one code for the cells that look alike."""
+    codes = grid.codes(column)
+    levels = grid.take(np.unique(codes, return_index=True)[1]).text(column)
+    code_of: dict[str, int] = {}
+    merged = [code_of.setdefault(same_looking(level), len(code_of)) for level in levels]
+    return np.array(merged)[codes]
 
 
 def turned_sheet(grid: Grid) -> Grid:

@@ -23,7 +23,7 @@ _WORDS = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+|[^\W\d_]+")
 _ROLE_OF = {word: role for role, words in PER_GROUP.items() for word in words}
 _DEVIATION = r"(?i)(standard|std?)[\W_]*dev(iation)?"
 _ERROR = r"(?i)(standard|std?)[\W_]*err(or)?"
-_UNIT = r"(?i)(?<![a-z])(log(2|10)?|signal|intensity|expression|bi-weight)(?![a-z])"
+_UNIT = r"(?i)(?<![a-z])(log(2|10)?|signal|intensity|expr(ession)?|bi-weight)(?![a-z])"
 _OUR_OWN = ("input", "shrunk")
 
 
@@ -139,9 +139,11 @@ def _groups(labels: list[str]) -> dict[str, dict[str, int]]:
         plain = re.sub(_UNIT, " ", re.sub(_ERROR, " se ", re.sub(_DEVIATION, " sd ", name)))
         words = [word.lower() for word in _WORDS.findall(plain)]
         # A plain `average` is a role of its own, and no group's mean.
-        for at in (0, -1) if words and words != ["average"] else ():
+        if words in ([], ["average"]):
+            continue
+        for at in (0, len(words) - 1, *range(1, len(words) - 1)):
             if role := _ROLE_OF.get(words[at]):
-                found[" ".join(words[1:] if at == 0 else words[:-1])].setdefault(role, column)
+                found[" ".join(words[:at] + words[at + 1 :])].setdefault(role, column)
                 break
     groups = {}
     for tag, columns in found.items():

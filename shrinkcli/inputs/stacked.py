@@ -11,6 +11,7 @@ from shrinkcli.formats.grid import Grid, key
 from shrinkcli.formats.numbers import read_numbers
 from shrinkcli.inputs.identifiers import id_column, other_columns
 from shrinkcli.inputs.roles import Roles
+from shrinkcli.inputs.sheet import level_codes
 from shrinkcli.log import Log, listing, pasted
 from shrinkcli.settings import Reading
 
@@ -29,6 +30,9 @@ def unstacked(grid: Grid, reading: Reading, log: Log) -> Unstacked | None:
     of_groups = {r: name for r, name in reading.column.items() if r.endswith(("_1", "_2"))}
     plain = {role: name for role, name in reading.column.items() if role not in of_groups}
     roles = Roles(grid, Reading(column=plain), Log())
+    averages = [i for i, name in enumerate(grid.header) if key(name) in ("average", "avg")]
+    if len(averages) == 1 and not roles.candidates("mean") and not roles.candidates("df"):
+        roles.named["mean"] = averages[0]
     spread = roles.spread()
     if spread is None or roles.candidates("contrast") or len(roles.candidates("mean")) != 1:
         return None
@@ -72,8 +76,8 @@ def _stacking_column(grid: Grid, ids: int, taken: set[int]) -> int | None:
     gene = grid.codes(ids)
     for column in other_columns(grid, taken):
         levels = grid.kinds(column)
-        is_few = 1 < levels <= min(MOST_GROUPS, 1.5 * grid.rows / grid.kinds(ids))
-        if is_few and np.unique(gene * levels + grid.codes(column)).size == grid.rows:
+        is_few = 1 < levels <= min(MOST_GROUPS, 2 * grid.rows / grid.kinds(ids))
+        if is_few and np.unique(gene * levels + level_codes(grid, column)).size == grid.rows:
             return column
     return None
 
@@ -95,9 +99,10 @@ def _side_by_side(
     roles: Roles, ids: int, stack: int, wanted: tuple[str, ...], log: Log
 ) -> tuple[Grid, dict[str, dict[str, int]]]:
     grid, present = roles.grid, [role for role in wanted if role in roles.used]
-    gene, group = grid.codes(ids), grid.codes(stack)
+    gene, group = grid.codes(ids), level_codes(grid, stack)
     first = np.unique(gene, return_index=True)[1]
-    genes, levels = grid.take(first), list(dict.fromkeys(grid.text(stack)))
+    genes = grid.take(first)
+    levels = grid.take(np.unique(group, return_index=True)[1]).text(stack)
     values = np.full((genes.rows, len(levels), len(present)), np.nan)
     values[gene, group] = read_numbers(grid, [roles.used[role] for role in present], log)
     others = other_columns(grid, {ids, stack, *(roles.used[role] for role in present)})

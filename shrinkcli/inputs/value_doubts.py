@@ -109,6 +109,23 @@ def check_counts_before_summing(grid: Grid, values: Values, will_sum: bool, log:
         log.warn(f"{grid.name} has fractions, so it may be normalised already. {remedy}")
 
 
+def warn_of_points_for_thousands(name: str, samples: list[str], values: Values, log: Log) -> None:
+    """One sample's file may have been saved with 1.234 for 1234, while the others were not."""
+    largest = np.fmax.reduce(values, axis=0)
+    if not (largest >= 1000).any():  # a whole matrix of that kind is noticed when it is prepared
+        return
+    for column in np.flatnonzero(largest < 1000).tolist():
+        counts = values[values[:, column] > 0, column]
+        fractions = counts[counts % 1 > 0]
+        if 0 < fractions.size < counts.size / 2 and fractions.min() > 1:
+            log.warn(
+                f"{name}: no count of sample {samples[column]!r} reaches 1,000, and some have a "
+                f"point, such as {fractions[0]:.3f}. It is read as a decimal point. If it marks "
+                "thousands, save the counts without it."
+            )
+            return
+
+
 def _parts_with_counts(grid: Grid) -> list[str]:
     return [name for name, part in grid.other_parts.items() if _are_whole(part)]
 

@@ -44,6 +44,7 @@ def read_designs(inputs: Inputs, log: Log) -> tuple[Experiment, list[Design]]:
         [row.exclude_column for row in rows if row.exclude_column] + _weights_column(preparation),
         request.one_sample,
         preparation.counts,
+        inputs.genes.collapse is not None,
     )
 
     def annotate_and_choose(unread: Experiment) -> Experiment:

@@ -138,3 +138,10 @@ def test_a_file_for_each_lane_from_python(tmp_path, counts, sheet):
     pd.testing.assert_frame_equal(result, shrinkcli.summarize(counts, sheet, **options))
     record = result.attrs["record"]
     assert (record["options"]["files_column"], len(record["inputs"])) == ("path", 12)
+
+
+def test_points_for_thousands_in_one_file(from_files, listed, write, counts):
+    counts.iloc[:3] = 12345
+    sheet = listed(tsv)
+    write("quant/S2.txt", tsv(counts.S2.map(lambda count: f"{count:,}".replace(",", "."))))
+    assert "'S2' reaches 1,000" in from_files(sheet, "--counts", "-q").stderr

@@ -55,6 +55,31 @@ WITH_SHEET = {
     ],
     "names above units": lambda m: [["", *NAMES], ["gene", *["log2"] * 6], *body(m)],
     "notes below": lambda m: [["gene", *NAMES], *body(m), [], ["Notes:"], ["Cut-off", 0.5]],
+    "more lines below": lambda m: [
+        ["gene", *NAMES],
+        *body(m),
+        [],
+        ["Made on", "a day", "by X"],
+        ["a", "b", "c"],
+    ],
+    "a long preamble": lambda m: [
+        *([f"Key {i}", "v"] for i in range(70)),
+        ["gene", *NAMES],
+        *body(m),
+    ],
+    "weights above": lambda m: [
+        ["Weight", *np.arange(6) + 0.5],
+        ["Diet", *"aaabbb"],
+        ["gene", *NAMES],
+        *body(m),
+    ],
+    "weights between": lambda m: [
+        ["gene", *NAMES],
+        ["Diet", *"aaabbb"],
+        ["Weight", *np.arange(6) + 0.5],
+        ["Sex", *"fmfmfm"],
+        *body(m),
+    ],
     "a source below": lambda m: [["gene", *NAMES], *body(m), [], ["Source: the core facility"]],
 }
 
@@ -63,6 +88,18 @@ WITH_SHEET = {
 @pytest.mark.parametrize("rows", WITH_SHEET.values(), ids=WITH_SHEET)
 def test_the_table_is_found(summarize, matrix, assert_clean_result, rows, save):
     assert_clean_result(summarize(matrix=save(rows(matrix))))
+
+
+def test_a_closing_mark(summarize, matrix, assert_clean_result):
+    assert_clean_result(
+        summarize(matrix=text([["!begin"], ["gene", *NAMES], *body(matrix), ["!end"]]))
+    )
+
+
+def test_genes_without_values_are_no_notes(summarize, matrix):
+    rows = [["gene", "about", *NAMES], *([g, "a b", *v] for g, *v in body(matrix)), []]
+    rows += [[gene, "a b", *[""] * 6] for gene in ("x", "y")]
+    assert list(summarize(matrix=text(rows)).table.gene[-2:]) == ["x", "y"]
 
 
 def test_a_cut_off_row_is_no_note(summarize, matrix, assert_refused):
@@ -297,3 +334,18 @@ def test_groups_named_with_units(shrink, write, matrix, remedy, assert_clean_res
     path = write("g.csv", table.assign(logFC=1).to_csv())
     flags = remedy(shrink("estimate", path, "--n", 3), "--column")
     assert_clean_result(shrink("estimate", path, "--n", 3, *flags))
+
+
+def test_centred_labels_are_not_taken_on_trust(shrink, summarize, write, matrix, assert_refused):
+    centred = ["", "", "a", "", "", "b", ""]
+    path = write("m", text([centred, ["Gene", *NAMES], *body(matrix)]))
+    assert "centred" in shrink("summarize", path, "--group", "class", "-q").stderr
+    top = [["", "", "", "x", *[""] * 5, "y"], ["ID", *NAMES * 2]]
+    blocks = text([*top, *body(pd.concat([matrix, matrix], axis=1))])
+    assert_refused(summarize(matrix=blocks), "repeated sample names")
+
+
+def test_look_alike_names_in_a_long_table(shrink, write, matrix, sheet, assert_clean_result):
+    long = matrix.reset_index().melt("gene", var_name="sample").merge(sheet)
+    long.loc[3, "sample"], long.loc[5, "group"] = "Ｓ1", "ａ"
+    assert_clean_result(shrink("summarize", write("l", long.to_csv()), "--group", "group"))
