@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from shrinkcli.outputs.report.contrasts import Contrast, from_matrix
+from shrinkcli.outputs.report.contrasts import Contrast, from_matrix, question_of
 from shrinkcli.outputs.report.sentences import quoted
 from shrinkcli.outputs.report.text import exact, shown
 from shrinkcli.settings.analysis import FAMILY_WISE
@@ -38,6 +38,16 @@ def call_names(result: Result) -> list[str]:
     names = ["up", "down"] if "mean" in result.columns else []
     # A run of several terms can have both kinds of test.
     return [*names, "changed"] if "mean_square" in result.columns or not names else names
+
+
+def call_count(analysis: Mapping[str, Any], call: str) -> int | str:
+    """Text where a 0 would mislead: the test does not make this call, or withheld its calls."""
+    if "calls_withheld_for" in analysis["null"]:
+        return "withheld"
+    question = question_of(analysis)
+    if question and (question.kind == "f_test") != (call == "changed"):
+        return "–"
+    return int(analysis["counts"][call])
 
 
 def rate_sentence(contrasts: Sequence[Contrast]) -> str:

@@ -156,12 +156,10 @@ class _Summary:
         calls = wording.call_names(contrasts[0].result)
         headings = ["Sheet", "Comparison", "Direction", *map(str.capitalize, calls), "Tested"]
         header, plain = self.book.add_format(HEADER), self.book.add_format(self.wrapped)
-        count = self.book.add_format({"num_format": "#,##0", "valign": "top"})
+        count = self.book.add_format({"num_format": "#,##0", "valign": "top"} | RIGHT)
         link = self.book.add_format(self.wrapped | {"font_color": "#0A6CB0", "underline": 1})
         self.sheet.write_row(self.row, 0, headings[:3], header)
-        self.sheet.write_row(
-            self.row, 3, headings[3:], self.book.add_format(HEADER | {"align": "right"})
-        )
+        self.sheet.write_row(self.row, 3, headings[3:], self.book.add_format(HEADER | RIGHT))
         for contrast, name in zip(contrasts, names, strict=True):
             self.row += 1
             counts, design = contrast.analysis["counts"], contrast.analysis.get("design")
@@ -169,14 +167,14 @@ class _Summary:
             if design and contrast.label not in (None, name):
                 compared = f"{shown(contrast.label)}: {compared}"
             texts = [name, compared, wording.direction(contrast)]
-            numbers = ["withheld" if contrast.withheld else counts[call] for call in calls]
+            numbers = [wording.call_count(contrast.analysis, call) for call in calls]
             self.sheet.set_row(self.row, max(map(_height, texts, SUMMARY_WIDTHS)))
             target = name.replace("'", "''")
             self.sheet.write_url(self.row, 0, f"internal:'{target}'!A1", link, "")
-            for position, cell in enumerate([*texts, *numbers, counts["tested"]]):
-                excel.write_cell(
-                    self.sheet, self.row, position, cell, plain if position else link, count
-                )
+            cells = [*texts, *numbers, counts["tested"]]
+            for position, cell in enumerate(cells):
+                style = count if position >= len(texts) else plain if position else link
+                excel.write_cell(self.sheet, self.row, position, cell, style, style)
         self.row += 1
 
     def _heading(self, text: str) -> None:

@@ -1,6 +1,7 @@
 """The page holds what the table and the record say."""
 
 import re
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -173,3 +174,20 @@ def test_the_id_column_can_keep_the_inputs_name(style, usual):
     assert list(present(columns, False, style, "probe")) == ["probe", *list(plain)[1:]]
     with pytest.raises(DataError, match="--keep-id-name"):
         present(columns, False, style, "df")
+
+
+def test_terms_of_both_kinds_each_count_their_own_calls(report, three_groups):
+    terms = "--formula", "~ group + is_x", "--term", "group", "--term", "is_x"
+    sheet = pd.read_table(three_groups[2])
+    sheet.assign(is_x=(sheet.day == "x") * 1).to_csv(three_groups[2], sep="\t", index=False)
+    page = report("test", *three_groups[:3], *terms, *MODEL)
+    changed = (page.table.call == "changed").sum()
+    assert re.search(rf"– – {changed} 299 is_x .* \d+ \d+ – 299", page.text("overview"))
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_shards_of_older_releases_give_a_page_that_says_what_up_means(report, version):
+    stored = Path(__file__).parents[2] / "project" / "stored"
+    page = report("merge", *stored.glob(f"shard-v{version}-*.shard"))
+    assert "Up means that this is above 0: b (3 samples) minus a" in page.text("overview")
+    assert "adjusted for 'dose'" in page.text("methods")

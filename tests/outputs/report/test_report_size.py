@@ -25,10 +25,11 @@ def inflated(result_of, small):
         columns = {name: 10 ** rng.uniform(-3, 0, rows) for name in numeric} | {
             "gene": ids * contrasts,
             "contrast": [label for label in labels for _ in range(genes)],
-            "call": ["up", "down", "none", "none"] * (rows // 4),
             "note": [padding] * rows,
         }
         columns |= {name: rng.uniform(-1, 1, rows) for name in ("mean", "shrunk_mean", "average")}
+        signs = np.where(columns["mean"] > 0, "up", "down")
+        columns["call"] = np.where(columns["p_value"] < 0.03, signs, "none").tolist()
         analyses = [real.record["analyses"][0] | {"contrast": label} for label in labels]
         messages = [label * 3 for label in labels]
         record = real.record | {"analyses": analyses, "warnings": messages, "summary": messages}

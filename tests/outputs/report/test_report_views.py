@@ -304,3 +304,9 @@ def test_a_chosen_set_marks_its_genes_and_shows_its_score(
     page.get_by_role("button", name="Show all genes").click()
     expect(page.get_by_role("status")).to_contain_text("of 300")
     assert page.locator("b").count() == 0
+
+
+def test_a_ranking_of_methods_can_be_saved(report, visit, saved):
+    made = report("compare", "table", "--genes=50", "--replicates=2", "--method=sample")
+    name, content = saved(visit(made.path, **DESKTOP).get_by_label("Save as SVG").first)
+    assert name.startswith("compare_table") and b"standard errors" in content
