@@ -65,7 +65,7 @@ def read_designs(inputs: Inputs, log: Log) -> tuple[Experiment, list[Design]]:
 
 def _weights_column(preparation: Preparation) -> list[str]:
     column = preparation.sample_weights
-    return [] if column is None or column == "auto" else [column]
+    return [] if column is None or column in ("auto", "reml") else [column]
 
 
 def _chosen_samples(experiment: Experiment, request: DesignRequest, log: Log) -> Experiment:
