@@ -245,5 +245,5 @@ def test_the_workbook_has_every_gene_in_order_of_p_value(shrink, write, long, tm
     table = shrink("meta", write(long), "--workbook", tmp_path / "cli.xlsx").table
     meta(long, workbook=tmp_path / "python.xlsx")
     for name in ("cli.xlsx", "python.xlsx"):
-        sheet = pd.read_excel(tmp_path / name, sheet_name=1)
+        sheet = pd.read_excel(tmp_path / name, sheet_name=1, engine="openpyxl")
         assert sheet.iloc[:, 0].tolist() == table.sort_values("p_value").gene.tolist()
