@@ -97,7 +97,10 @@ class Shrinker(Struct, frozen=True, dict=True):
         return Shrinker(self.choice, df, basis, fit_on)
 
     def score(self, mean_square: Floats, variance: Floats, df_effect: float, out: Floats) -> None:
-        """Write what the test ranks by: the statistic, or the pivot. Negatives stay negative."""
+        """Write to `out` what the test ranks by: the statistic, or the pivot.
+
+        A negative mean square marks a gene that a resample cannot test, and its score stays so.
+        """
         data = Variances.of(variance, self.df)
         if self.basis is not None:
             log_curve = trend.coefficients(data, self.basis) @ self.basis.T
@@ -123,7 +126,7 @@ def _orthonormal(columns: Floats) -> Floats:
 
 
 class _Part(Struct, frozen=True):
-    """Some of the genes, as the fit sees them."""
+    """Some of the genes, with their variances relative to the trend's curve."""
 
     genes: Bools
     data: Variances

@@ -5,6 +5,8 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator, Sequence
 
+from msgspec.structs import replace
+
 from shrinkcli.design.model import Design
 from shrinkcli.jobs.problem import HiddenFactor, Treatment
 from shrinkcli.jobs.sample_messages import LEAST_DF_FOR_FACTORS, Message, with_numbers
@@ -132,12 +134,12 @@ def of_factors(
         yield Message(
             "few samples for factors",
             f"With only {design.error_df()} degrees of freedom, hidden factors cannot be told well "
-            "from the effect, and too many of the calls may be false. Give a "
-            "batch that you know as --block, or confirm the calls without --hidden-factors.",
+            "from the effect, and too many of the calls may be false. Give a batch that you know "
+            "as --block, or confirm the calls without --hidden-factors.",
             "grave",
         )
-    if cost := _cost_of_adjusting(prepared.factors, treatment, design, len(prepared.values)):
-        yield Message(f"confounding in {design.label}", prefix + cost)
+    for message in _of_confounding(prepared.factors, treatment, design, len(prepared.values)):
+        yield replace(message, text=prefix + message.text, about=[design.label])
 
 
 def _described(factor: HiddenFactor, design: Design) -> str:
@@ -152,28 +154,31 @@ def _described(factor: HiddenFactor, design: Design) -> str:
     return text if factor.adjusted else f"{text}, so it is left out"
 
 
-def _cost_of_adjusting(
+def _of_confounding(
     factors: Factors, treatment: Treatment, design: Design, genes: int
-) -> str | None:
-    """A warning if the factors follow what is tested beyond chance, or take most of its calls."""
+) -> Iterator[Message]:
+    """Warnings if the factors follow what is tested beyond chance, or take most of its calls."""
     if left_out := [factor for factor in treatment.hidden_factors if not factor.adjusted]:
-        return (
+        yield Message(
+            "factor left out",
             f"Hidden {left_out[0].name} follows what is tested so closely (R² "
-            f"{left_out[0].follows_tested:.2f}) that it is not adjusted for. It may be the effect "
-            "itself. If it is a batch, the calls cannot be told from it."
+            f"{left_out[0].follows_tested:.2f}) that it is not adjusted for.",
+            advice="It may be the effect itself. If it is a batch, the calls cannot be trusted.",
         )
+    if not any(factors.adjusted):
+        return
     without, adjusted = round(factors.called_without * genes), round(factors.called_with * genes)
     share = factors.overlap / design.df_effect
     lost_most = without >= LEAST_CALLS_COMPARED and adjusted < without / 2
-    if not lost_most and factors.confounding_p_value(design) >= CONFOUNDED_P:
-        return None
-    return (
-        f"The hidden factors follow what is tested (R² {share:.2f} together), so adjusting for "
-        f"them takes away part of the difference: a quick test calls about {without:,} genes "
-        f"without them, and {adjusted:,} with them. If they are a batch, the calls that went were "
-        "false. If they are part of the biology, such as the mix of cell types, those were real: "
-        "then drop --hidden-factors."
-    )
+    if lost_most or factors.confounding_p_value(design) < CONFOUNDED_P:
+        yield Message(
+            "confounding",
+            f"The hidden factors follow what is tested (R² {share:.2f} together): a quick test "
+            f"calls about {without:,} genes without them, and {adjusted:,} with them.",
+            advice="Adjusting takes away the part of the difference that lies along the factors. "
+            "If they are a batch, calls that rested on it were false. If they are part of the "
+            "biology, such as the mix of cell types, those were real: then drop --hidden-factors.",
+        )
 
 
 def of_fit(summary: Summary) -> Iterator[Message]:

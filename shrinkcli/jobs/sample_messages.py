@@ -22,7 +22,8 @@ class Message(Struct, frozen=True):
     topic: str
     text: str
     level: Literal["info", "warning", "grave"] = "warning"
-    about: Sequence[str] = ()  # the samples or groups that it names
+    about: Sequence[str] = ()  # the samples, groups or contrasts that it names
+    advice: str = ""  # follows the text, but only the first time that the topic is raised
 
 
 class Teller(Struct):
@@ -40,10 +41,11 @@ class Teller(Struct):
             if named is not None and named.issuperset(message.about):
                 continue
             self.told.setdefault(message.topic, set()).update(message.about)
+            text = f"{message.text} {message.advice}".rstrip() if named is None else message.text
             if message.level == "info":
-                self.log.info(message.text)
+                self.log.info(text)
             else:
-                self.log.warn(message.text, grave=message.level == "grave")
+                self.log.warn(text, grave=message.level == "grave")
 
 
 def of_findings(

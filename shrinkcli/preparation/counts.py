@@ -60,7 +60,11 @@ def expressed(counts: Matrix, design: Design) -> Bools:
 
 
 def tmm_factors(counts: Matrix, depth: Floats) -> Floats:
-    """Multipliers of the depths, with a geometric mean of 1."""
+    """What to multiply each depth by, so that the typical gene is unchanged between samples.
+
+    Each is a trimmed, precision-weighted mean of the log ratios to one reference sample. They are
+    scaled to a geometric mean of 1.
+    """
     typical = _reference_sample(counts, depth)
     reference = counts[:, typical].astype(np.float64)
     logs = np.zeros(depth.size)
@@ -92,7 +96,7 @@ def _central(values: Floats, trim: float) -> Bools:
 
 
 def to_log_cpm(counts: Matrix, depth: Floats) -> None:
-    """In place."""
+    """Overwrite the counts with their log2 counts per million."""
     counts += 0.5
     counts *= 1e6 / (depth + 1)
     np.log2(counts, out=counts)

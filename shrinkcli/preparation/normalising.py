@@ -8,7 +8,7 @@ from shrinkcli.tables import Floats, Matrix
 
 
 def average_ranks(values: Floats) -> Floats:
-    """From 0, with tied values sharing their mean rank."""
+    """Ranks that start at 0, with tied values sharing their mean rank."""
     index, counts = np.unique(values, return_inverse=True, return_counts=True)[1:]
     return np.asarray((np.cumsum(counts) - (counts + 1) / 2)[index])
 
@@ -18,7 +18,7 @@ def _present(column: Matrix) -> Floats:
 
 
 def to_one_median(values: Matrix) -> Floats:
-    """Returns what was taken off each sample."""
+    """Shift all samples to one median, and return what was taken off each."""
     medians = np.array([np.median(v) if (v := _present(c)).size else np.nan for c in values.T])
     shift = np.nan_to_num(medians - np.nanmean(medians))
     values -= shift

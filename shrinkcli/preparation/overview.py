@@ -17,7 +17,10 @@ LEAST_EXPLAINED = 1e-12  # a component with less is rounding error
 
 
 def all_samples(experiments: Sequence[Experiment]) -> Experiment:
-    """Contrasts may be prepared on samples of their own. A cell comes from the first with it."""
+    """One matrix from those of several contrasts, which may each have samples of their own.
+
+    Each value is taken from the first matrix that has it.
+    """
     first = experiments[0]
     if len(experiments) == 1:
         return first
@@ -42,7 +45,7 @@ def overview(experiment: Experiment) -> SampleOverview:
 
 
 def _quantiles(columns: Any) -> Floats:
-    """As numpy.nanquantile gives them, in a fraction of its time."""
+    """Each column's quantiles, as numpy.nanquantile gives them but in a fraction of its time."""
     ordered = np.array(columns.T, np.float64, order="C")
     ordered.sort(axis=1)  # NaN goes last
     last = np.maximum((~np.isnan(ordered)).sum(axis=1) - 1, 0)

@@ -91,7 +91,10 @@ def check_samples(prepared: Prepared, designs: Sequence[Design], sheet: Cells) -
     is_ratio = tests_ratios(design)
     scaled = (probe if is_ratio else probe - level) / scale
 
-    factor = _strong_factor(residual, design, sheet)
+    # A tested column can explain residuals too, if its curve fits badly, but it cannot be a block.
+    asked = {name.casefold() for one in designs if one.question for name in one.question.columns}
+    untested = {name: cells for name, cells in sheet.items() if name.casefold() not in asked}
+    factor = _strong_factor(residual, design, untested)
     if copies and factor and factor.column:
         # Beside a huge batch that the design lacks, the samples of one batch look like copies.
         copies = find_copies(probe, design.adjusted_for(factor.column.predictors(sheet)))

@@ -22,7 +22,8 @@ def lowess(x: Floats, y: Floats, span: float) -> tuple[Floats, Floats]:
         points.append(float(x[max(following, within - 1)]))
 
     neighbours = min(max(int(span * x.size + 1e-7), 2), x.size)
-    # A window gives way to the next once the point passes the middle of their outer ends.
+    # Each point uses its nearest neighbours, which are a run of the sorted x. The run moves on by
+    # one when the point is nearer to the x that would enter than to the one that would leave.
     starts = np.searchsorted((x[:-neighbours] + x[neighbours:]) / 2, points)
     windows = []
     for point, start in zip(points, starts.tolist(), strict=True):
@@ -32,7 +33,7 @@ def lowess(x: Floats, y: Floats, span: float) -> tuple[Floats, Floats]:
         closeness = 1 - distance * distance * distance
         windows.append((slice(start, stop), offset, closeness * closeness * closeness))
 
-    trust = np.ones(x.size)
+    trust = np.ones(x.size)  # falls to 0 for a y that lies far from the last pass's curve
     for _ in range(ROBUST_PASSES + 1):
         curve = np.array([_height(offset, y[at], near * trust[at]) for at, offset, near in windows])
         residual = np.abs(y - np.interp(x, points, curve))
@@ -44,7 +45,7 @@ def lowess(x: Floats, y: Floats, span: float) -> tuple[Floats, Floats]:
 
 
 def _height(offset: Floats, y: Floats, weight: Floats) -> float:
-    """Of the weighted line at offset 0."""
+    """The value at offset 0 of the weighted least-squares line."""
     total = weight.sum()
     if total <= 0:
         return float(np.median(y))

@@ -97,6 +97,13 @@ def test_the_check_of_the_samples_suggests_it_or_the_column_that_explains_it(wit
     assert "Add --random day" in said(shrinkcli.summarize(matrix, sheet, group="g"))
 
 
+def test_the_tested_column_is_never_offered_as_a_block(with_batch):
+    matrix, sheet, _ = with_batch((np.arange(20) // 4 - 2) ** 2)
+    sheet = sheet[["g"]].assign(dose=np.arange(20) // 4)
+    text = said(shrinkcli.summarize(matrix, sheet, group="dose", continuous=True))
+    assert "One factor" in text and "'dose'" not in text
+
+
 def test_few_samples_get_a_grave_warning(with_batch):
     matrix, sheet, _ = with_batch(BALANCED[:8])
     record = shrinkcli.summarize(matrix, sheet, group="g", hidden_factors="auto").attrs["record"]
