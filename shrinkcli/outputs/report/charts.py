@@ -15,7 +15,9 @@ from shrinkcli.tables import Bools, Floats, Ints
 
 LARGEST, SMALLEST = 1e300, 1e-300  # beyond these, an axis's own arithmetic leaves the floats
 CELLS = 64, 40  # the grid on which crowding is measured
-THINNING = 0.8  # at 1 every crowd would look alike; at 0 outliers would be lost
+# A cell with n points draws about n^(1 − THINNING) of them. At 1 a dense cell would look like a
+# sparse one, and at 0 lone points would be dropped as often as any other.
+THINNING = 0.8
 ALWAYS_DRAWN = 100  # of the top genes
 GOLDEN_RATIO = (5**0.5 - 1) / 2
 
@@ -38,7 +40,8 @@ class Chart(Struct):
     x: Axis
     y: Axis
     lines: list[dict[str, Any]] = []
-    # The contrast's drawable genes, in an order of which any first part outlines the whole.
+    # The genes that can be drawn, the least crowded first. So a chart that has room for only some
+    # of them still shows the cloud's shape and its outliers.
     order: Ints | None = None
     by_call: bool = False
 
@@ -71,11 +74,15 @@ def _positions(contrast: Contrast, axis: Axis) -> Floats:
 
 
 def _crowding(x: Floats, y: Floats, called: Bools) -> Floats:
-    """0 for a point that is alone. Within a crowd it is as if random, so no pattern is drawn."""
+    """How readily each point can be left out: 0 if it is alone in its cell of the grid.
+
+    In a crowded cell it is the crowd's size, to the power THINNING, times a fraction that is spread
+    evenly over the points. The points that remain then form no pattern of their own.
+    """
     cell = called.astype(np.int64)  # a lone call does not hide among the others
     for values, cells in zip((x, y), CELLS, strict=True):
         low, high = values.min(initial=np.inf), values.max(initial=-np.inf)
         share = (values - low) / (high - low) if high > low else np.zeros_like(values)
         cell = cell * cells + np.minimum(share * cells, cells - 1).astype(np.int64)
-    luck = np.arange(1, x.size + 1) * GOLDEN_RATIO % 1
-    return np.asarray(luck * (np.bincount(cell)[cell] - 1) ** THINNING)
+    fraction = np.arange(1, x.size + 1) * GOLDEN_RATIO % 1
+    return np.asarray(fraction * (np.bincount(cell)[cell] - 1) ** THINNING)

@@ -126,7 +126,10 @@ def variance_distribution(contrast: Contrast) -> Chart | None:
 
 
 def prior_by_bin(prior: PriorCurve, log_edges: Floats) -> Floats:
-    """Through the distribution function: counting grid points by bin would draw a comb."""
+    """The prior's probability in each bin, from differences of its distribution function.
+
+    Summing the grid's points by bin would give a jagged line, as bins hold unequal numbers of them.
+    """
     usable = drawable(prior.variance, log=True)
     at, mass = np.log10(prior.variance[usable]), prior.mass[usable]
     if at.size < 2:

@@ -16,7 +16,7 @@ ROW_BYTES = 16
 
 
 def studies_of(contrast: Contrast, held: Ints, room: int) -> dict[str, Any]:
-    """Those of as many of the `held` genes as fit in about `room` bytes, and of one at least."""
+    """The studies of the first `held` genes: as many as fit in `room` bytes, and at least one."""
     studies = contrast.result.studies
     assert studies is not None
     place = {gene: at for at, gene in enumerate(contrast.texts("gene", held))}

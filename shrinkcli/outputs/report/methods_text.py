@@ -188,7 +188,8 @@ def _gene_sets(options: Entry, analyses: Sequence[Entry]) -> Iterator[str]:
             "A second test compared the set's squared gene statistics with those of the other "
             f"genes, against {span(resamples)} resamples of the samples."
         )
-    adjust = {"maxt": "holm", "storey": "bh"}.get(options["adjust"], options["adjust"])
+    asked: str = options["adjust"]
+    adjust = {"maxt": "holm", "storey": "bh"}.get(asked, asked)  # these two are for genes only
     yield f"The sets' p-values were adjusted across sets by {ADJUSTMENTS[adjust]}."
 
 

@@ -55,7 +55,7 @@ def numbers(values: ArrayLike) -> Packed:
 
 
 def _packed(kind: str, array: Any) -> Packed:
-    """The last stored value repeats to the end, as the NaN of the untested genes do."""
+    """A run of equal values at the end, such as the untested genes' NaN, is stored only once."""
     stored = array[: np.flatnonzero(array != array[-1:]).max(initial=-1) + 2]
     return {"packed": kind, "length": array.size, "bytes": base64.b64encode(stored).decode()}
 

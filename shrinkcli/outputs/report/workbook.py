@@ -160,6 +160,7 @@ class _Summary:
         link = self.book.add_format(self.wrapped | {"font_color": "#0A6CB0", "underline": 1})
         self.sheet.write_row(self.row, 0, headings[:3], header)
         self.sheet.write_row(self.row, 3, headings[3:], self.book.add_format(HEADER | RIGHT))
+        styles = [link, plain, plain, *(count for _ in headings[3:])]
         for contrast, name in zip(contrasts, names, strict=True):
             self.row += 1
             counts, design = contrast.analysis["counts"], contrast.analysis.get("design")
@@ -172,8 +173,7 @@ class _Summary:
             target = name.replace("'", "''")
             self.sheet.write_url(self.row, 0, f"internal:'{target}'!A1", link, "")
             cells = [*texts, *numbers, counts["tested"]]
-            for position, cell in enumerate(cells):
-                style = count if position >= len(texts) else plain if position else link
+            for position, (cell, style) in enumerate(zip(cells, styles, strict=True)):
                 excel.write_cell(self.sheet, self.row, position, cell, style, style)
         self.row += 1
 

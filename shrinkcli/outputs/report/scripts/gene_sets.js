@@ -33,7 +33,8 @@ function setColumns({ numbers, texts }) {
     heading: "Set",
     kind: "name",
     key: (row) => texts.set[row].toLowerCase(),
-    cell: (row) => [element("button", "", texts.set[row])],
+    // A long name may break after its underscores.
+    cell: (row) => [element("button", "", ...(texts.set[row].match(/[^_]+_*|_+/g) ?? []).flatMap((word) => [word, element("wbr")]))],
   };
   return [
     name,
