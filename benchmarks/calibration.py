@@ -9,7 +9,17 @@ from itertools import product
 import numpy as np
 
 import shrinkcli
-from benchmarks import corrections, real_data, real_noise
+from benchmarks import (
+    corrections,
+    few_df,
+    gene_sets,
+    model_corrections,
+    preparation,
+    reading,
+    real_data,
+    real_noise,
+    repeated_measures,
+)
 from benchmarks.designs import LAYOUTS, PRIORS, Layout, draw, outcome, two_groups
 from benchmarks.pages import publish, table
 
@@ -164,17 +174,20 @@ def intervals():
 
 
 PARTS = {
-    part.__name__: part
-    for part in (
-        real_noise.real_noise,
-        real_data.real,
-        real_data.proteins,
-        corrections.corrections,
-        designs,
-        hypotheses,
-        power,
-        intervals,
-    )
+    "real_noise": real_noise.real_noise,
+    "real": real_data.real,
+    "proteins": real_data.proteins,
+    "corrections": corrections.corrections,
+    "designs": designs,
+    "hypotheses": hypotheses,
+    "power": power,
+    "intervals": intervals,
+    "reading": reading.main,
+    "preparation": preparation.preparation,
+    "few_df": few_df.few_df,
+    "model_corrections": model_corrections.model_corrections,
+    "repeated_measures": repeated_measures.repeated_measures,
+    "gene_sets": gene_sets.main,
 }
 
 if __name__ == "__main__":
