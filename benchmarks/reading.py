@@ -81,7 +81,7 @@ def write_cells(path):
 def pseudobulk():
     with tempfile.TemporaryDirectory() as folder:
         write_cells(path := Path(folder) / "cells.h5ad")
-        flags = "--combine donor --group group --counts --threads 1 -q".split()
+        flags = ["--combine=donor", "--group=group", "--counts", "--threads=1", "-q"]
         command = [sys.executable, "-m", "shrinkcli", "test", path, *flags]
         process = subprocess.Popen(command, stdout=subprocess.DEVNULL)
         _, status, usage = os.wait4(process.pid, 0)

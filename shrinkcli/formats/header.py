@@ -56,7 +56,8 @@ def find_header(rows: Sequence[Row], ids: Names) -> int:
         is_measured = _is_mostly_fractions(rows[best][1:]) and not _opens_header(rows[best], ids)
         if is_measured and not _numbers(row):
             ours = _Fit.NONE  # it holds a measure of each sample, such as its weight
-        # Row names make a true header one short, so it yields only to a clear successor.
+        # R's header is one cell short of its rows, so a short row may well be the header. A later
+        # row replaces it only if that one starts like a header, or is words above numbers.
         is_clear = _opens_header(row, ids) or (not _numbers(row) and _numbers(below[0]) > 0)
         fits_better = theirs > ours and (ours == _Fit.NONE or is_clear)
         opens_better = (
@@ -96,7 +97,7 @@ def _numbers(row: Row) -> int:
 
 
 def _opens_header(row: Row, ids: Names) -> bool:
-    """With a name for the IDs, or R's empty cell in its place."""
+    """Whether the row starts with a name for the IDs, or with R's empty cell in its place."""
     return (not row[0] and "" not in row[1 : extent(row)]) or key(row[0]) in ids
 
 
@@ -110,7 +111,7 @@ def _is_data(row: Row, below: Sequence[Row], width: int, ids: Names) -> bool:
 
 
 def _header_is_above(rows: Sequence[Row], first: int, ids: Names) -> bool:
-    """For a header that is commented out, or that has a single name."""
+    """Whether the header is the row above the first wide one: a comment, or a single name."""
     above, row, below = rows[first - 1], rows[first], rows[first + 1 :]
     is_data = len(row) == len(rows[-1]) and _is_data(row, below, len(row), ids)
     if not is_comment(above):

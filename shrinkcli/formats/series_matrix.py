@@ -19,7 +19,7 @@ _SAMPLE = "!Sample_"
 
 
 def read(file: File) -> Grid:
-    """People cut off the head, and the markers with it; only a download loses the end alone."""
+    """A file without either marker was trimmed by hand. One that lacks the end was cut off."""
     name, data = file.name, file.data
     begin, end = _BEGIN.search(data), data.rfind(_END)
     header = begin or _HEADER.search(data)
@@ -76,8 +76,9 @@ def _annotations(
         fields.append((field, list(cells)))
         if field.startswith("characteristics"):
             _add_traits(traits, cells, "_ch2" if field.endswith("_ch2") else "")
-    # The submitter's `type` is what a user means; GEO's own gives way, and keeps its prefix.
-    # The trait also answers to `type.1`, its name in earlier releases.
+    # Where a characteristic has the name of one of GEO's own fields, such as `type`, a user means
+    # the characteristic. GEO's field then keeps its prefix. The characteristic also answers to
+    # `type.1`, which released commands use.
     claimed = set(map(key, traits))
     hidden = [(f"Sample_{field}", row) for field, row in fields if key(field) in claimed]
     hidden += [(f"{field}.1", traits[field]) for field, _ in fields if field in traits]

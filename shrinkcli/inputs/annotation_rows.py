@@ -28,7 +28,10 @@ _TOTALS = (
 
 
 def lift_annotation_rows(grid: Grid, design_columns: Sequence[str], log: Log) -> Grid:
-    """Rows under the header with words where the rows below have numbers, or a trait's name."""
+    """Turn the first rows into annotations if they describe the samples.
+
+    Such a row has words where the rows below have numbers, or is named like a trait, such as sex.
+    """
     if grid.value_columns or any(grid.is_numeric(i) for i in range(len(grid.header))):
         return grid
     grid = _lift_to_second_header(grid, log)
@@ -158,7 +161,7 @@ def lift_class_header(grid: Grid, design_columns: Sequence[str]) -> Grid:
 
 
 def without_totals(grid: Grid, ids: int | None, log: Log) -> Grid:
-    """Reads that a counter gave to no gene."""
+    """Leave out the rows in which a counting program totals the reads that it gave to no gene."""
     if ids is None or not (totals := grid.matches(ids, _TOTALS)).any() or totals.all():
         return grid
     names = grid.take(np.flatnonzero(totals)).text(ids)

@@ -132,7 +132,7 @@ def _with_values(
 def _read_values(
     grid: Grid, positions: list[int], dropped: Bools, log: Log
 ) -> tuple[scale.Values, int]:
-    """And how many of the genes in use are missing."""
+    """The values, and how many of them are missing among the genes that are not dropped."""
     values = read_numbers(grid, positions, log)
     values[dropped] = np.nan
     if grid.usual_marker is not None:

@@ -130,7 +130,11 @@ def read_gene_table(
 def _find_roles(
     grid: Grid, reading: Reading, log: Log, for_meta: bool
 ) -> tuple[Roles, Reading, bool]:
-    """With any groups side by side, and whether only their order says which is the reference."""
+    """The roles of the table's columns, once any stacked groups are put side by side.
+
+    Also gives the reading that fits those columns, and whether two groups were found of which only
+    the order says which is the reference.
+    """
     grid = side_by_side.with_roles_as_header(grid)
     written, grid = grid.header, with_labels_above(grid, ())
     table = None if for_meta else stacked.unstacked(grid, reading, log)
@@ -299,7 +303,7 @@ def _id_column(roles: Roles) -> int | None:
 
 
 def _meta_gene_column(roles: Roles) -> int | None:
-    """Beside `study`, authors and row numbers are common, and are no genes."""
+    """A table of studies often lists authors or row numbers, which must not pass for genes."""
     grid = roles.grid
     if "study" not in roles.used:
         return _id_column(roles)

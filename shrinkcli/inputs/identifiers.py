@@ -29,7 +29,7 @@ _LIKE_AN_ID = re.compile("ids?$|entrez|gene|probe|protein|accession|transcript|c
 
 
 def gene_column(grid: Grid, reading: Reading, samples: Sequence[int]) -> int | None:
-    """The IDs of a matrix."""
+    """The column that holds a matrix's gene IDs."""
     if "gene" not in reading.column:
         return row_id_column(grid, set(samples))
     column = column_named(grid.name, grid.header, reading.column["gene"], "--column gene")
@@ -62,7 +62,8 @@ def id_column(grid: Grid, taken: Collection[int], repeats: int = 1) -> int | Non
     spelling = "" if named is None else key(grid.header[named])
     if named == 0 and (spelling in GENE or grid.value_columns):
         return 0
-    # A symbol or a name can yield to the first column, and so can a late serial number.
+    # A column called symbol or name, or an `id` far to the right, may only describe the genes. The
+    # first column is then preferred, if it tells the rows apart.
     is_weak = spelling in DESCRIPTIVE or (spelling == "id" and named != 1)
     if named and not (is_weak and grid.header[0]):
         return named
@@ -87,10 +88,8 @@ def row_id_column(grid: Grid, taken: Collection[int], repeats: int = 1) -> int |
     column = id_column(grid, taken, repeats)
     if column is None or grid.value_columns or (column == 0 and key(grid.header[0]) == "gene"):
         return column
-    if len(taken) + 1 == len(grid.header) or _share(grid, column, repeats) > LEAST_SHARE_OF_IDS:
-        return column
     finer = _distinct_ids(grid, {column, *taken}, repeats)
-    return column if finer is None else finer
+    return column if finer is None or _share(grid, column, repeats) > LEAST_SHARE_OF_IDS else finer
 
 
 def _distinct_ids(grid: Grid, taken: Collection[int], repeats: int) -> int | None:
@@ -102,7 +101,7 @@ def _distinct_ids(grid: Grid, taken: Collection[int], repeats: int) -> int | Non
 
 
 def _share(grid: Grid, column: int, repeats: int) -> float:
-    """1 for a column that tells all rows apart."""
+    """The share of the rows that a column tells apart, from 0 to 1."""
     return min(grid.kinds(column) * repeats / grid.rows, 1)
 
 
@@ -113,7 +112,10 @@ def _like_an_id(name: str) -> bool:
 def _best_identifier(
     grid: Grid, taken: Collection[int], repeats: int, named: int | None = None
 ) -> tuple[int | None, float]:
-    """The earliest of those that tell the most rows apart, if possible one with a fitting name."""
+    """The earliest column that tells nearly the most rows apart, and its share of them.
+
+    A column that is named like IDs is preferred, and text is preferred to numbers.
+    """
     free = [i for i in range(len(grid.header)) if i not in taken]
     texts = [i for i in free if not holds_numbers(grid, i)]
     numbers = [i for i in free if re.search("id$|entrez", key(grid.header[i]))]
@@ -127,7 +129,7 @@ def _best_identifier(
 
 
 def counts_rows(grid: Grid) -> bool:
-    """Whether the first column is 1 to n, or 0 to n − 1. Sorting keeps a frame's row numbers."""
+    """Whether the first column is 1 to n, or 0 to n − 1, in any order, as after sorting."""
     if not numbers_rows(grid) or grid.kinds(0) < grid.rows:
         return False
     numbers = list(map(int, grid.text(0)))
@@ -135,14 +137,17 @@ def counts_rows(grid: Grid) -> bool:
 
 
 def numbers_rows(grid: Grid) -> bool:
-    """Whether it could be the row numbers that filtering left. Databases' numbers run higher."""
+    """Whether the first column could be the row numbers of a table that was then filtered.
+
+    Those have few digits, while the numbers that databases give to genes run higher.
+    """
     digits = len(str(max(10 * grid.rows, 10_000)))
     pattern = rf"^(0|[1-9]\d{{0,{digits - 1}}})$"
     return bool(grid.head(1).matches(0, pattern).all() and grid.matches(0, pattern).all())
 
 
 def other_columns(grid: Grid, taken: Collection[int | None]) -> list[int]:
-    """What is left, without the row numbers that R and pandas write."""
+    """The columns that are not taken, without the row numbers that R and pandas write."""
     others = [column for column in range(len(grid.header)) if column not in taken]
     return others[1:] if 0 not in taken and not grid.header[0] and counts_rows(grid) else others
 

@@ -221,13 +221,13 @@ def _keys(
 
 
 def _recurring(grid: Grid, columns: Sequence[int]) -> list[int]:
-    """Those with the most different cells first."""
+    """The columns whose cells recur, those with the most different cells first."""
     kinds = {column: grid.kinds(column) for column in columns}
     return sorted((i for i in kinds if 1 < kinds[i] <= 2 * grid.rows / 3), key=lambda i: -kinds[i])
 
 
 def _names_samples(grid: Grid, column: int, listed: set[str], design: list[int]) -> bool:
-    """Whether the sheet has its cells or, with no sheet, they settle the design."""
+    """Whether the sheet lists this column's cells or, with no sheet, each is in just one group."""
     if listed:
         names = set(grid.take(_first_rows(grid.codes(column))).text(column))
         return len(names & listed - {"", "NA"}) > 2

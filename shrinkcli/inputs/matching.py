@@ -81,7 +81,7 @@ class Matcher(Struct, frozen=True):
         most = max(map(len, found.values()), default=0)
         best = [column for column in found if len(found[column]) == most]
         cells = self.sheet[best[0]] if most else []
-        # Among names, repeats are a sample's runs.
+        # In a column of names, a repeated name is one sample with several runs, so it counts once.
         size = len(set(cells)) if most and self._may_name_samples(best[0]) else len(cells)
         if not most or most < min(len(cells), max(size / 2, 2)):
             return None

@@ -56,7 +56,7 @@ class Targets:
         return self._respelled[respell]
 
     def families(self, samples: Sequence[str]) -> dict[str, Found]:
-        """By pattern, such as "LFQ intensity {}", the wrappings of at least half the samples."""
+        """The patterns, such as "LFQ intensity {}", that wrap at least half of the names."""
         best: dict[str, Found] = {}
         for spell, shape in ((str, str), (_dotted, str), (str, _loose_start), (str, _loose)):
             families = self._families(samples, spell, shape)
@@ -96,7 +96,8 @@ class Targets:
                         places[name].append((start, stop))
             for name, spans in places.items():
                 # A path can hold the name twice, as its folder and as its file.
-                for chosen in [[span] for span in spans] + [spans] * (len(spans) > 1):
+                singly = [[span] for span in spans]
+                for chosen in [*singly, spans] if len(spans) > 1 else singly:
                     cuts = [0, *(at for span in chosen for at in span), len(target)]
                     around = (target[a:b] for a, b in zip(cuts[::2], cuts[1::2], strict=True))
                     hits[shape(PLACEHOLDER.join(around))].append((name, position))
@@ -132,13 +133,13 @@ def _dotted(name: str) -> str:
 
 
 def _loose_start(pattern: str) -> str:
-    """Files lie in different folders, and follow accession or run numbers."""
+    """Ignore the folders and the numbers before the name, which differ from file to file."""
     before, name, after = pattern.partition(PLACEHOLDER)
     return re.sub(r"\d+", "#", re.sub(r".*[/\\]", "…/", before)) + name + after
 
 
 def _loose(pattern: str) -> str:
-    """Only as a last resort: a number after the name can tell families apart, as in MS1 and MS2."""
+    """Ignore numbers after the name too. It is tried late, since MS1 and MS2 are two families."""
     return re.sub(r"\d+", "#", _loose_start(pattern))
 
 

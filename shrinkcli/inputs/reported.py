@@ -43,15 +43,17 @@ def claim_reported(roles: Roles) -> bool:
             "does not give one effect with one standard error, t statistic or interval. Name "
             "them with --column mean=NAME and se=NAME, t=NAME, or lower=NAME and upper=NAME."
         )
-    for role in ("mean", *source, *["df"] * ("lower" in source)):
+    for role in ("mean", *source):
         roles.claim(role)
+    if "lower" in source:  # the df say whether it is a t interval
+        roles.claim("df")
     return True
 
 
 def standard_error(
     roles: Roles, numbers: Mapping[str, Floats], df: float | None, log: Log
 ) -> tuple[Floats, str]:
-    """And, in words, where it came from."""
+    """Each effect's standard error, and in words where it came from."""
     grid, mean = roles.grid, numbers["mean"]
     label = {role: repr(grid.label(column)) for role, column in roles.used.items()}
     if "se" in numbers:
@@ -97,7 +99,7 @@ def _from_t(roles: Roles, mean: Floats, t: Floats) -> Floats:
 
 
 def _width(roles: Roles, mean: Floats, lower: Floats, upper: Floats) -> Floats:
-    """An interval that is far from centred is a ratio's, or another estimate's."""
+    """The interval's width. One that is off centre belongs to a ratio or another estimate."""
     width = upper - lower
     off_centre = abs((lower + upper) / 2 - mean)
     wrong = (width < 0) | (mean < lower) | (mean > upper)

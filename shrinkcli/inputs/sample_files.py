@@ -17,7 +17,7 @@ from shrinkcli.formats.numbers import holds_numbers, read_numbers
 from shrinkcli.formats.source import Source
 from shrinkcli.inputs.annotation_rows import without_totals
 from shrinkcli.inputs.columns import column_named, open_grid
-from shrinkcli.inputs.identifiers import gene_column, other_columns, read_ids
+from shrinkcli.inputs.identifiers import gene_column, holds_whole_numbers, other_columns, read_ids
 from shrinkcli.inputs.samples import Samples
 from shrinkcli.inputs.sheet import sheet_text, sheet_values
 from shrinkcli.inputs.spellings import SAMPLE, is_measure
@@ -184,6 +184,8 @@ def _value_column(grid: Grid, numeric: list[int], reading: Reading, counts: bool
             f"{grid.name} is from {program.name}, and has both counts and TPM. Add --counts to "
             "test its counts, or else --log2 --pseudocount 1 --column value=TPM"
         )
+    if not counts:  # whole numbers are then more likely to number the rows
+        found.sort(key=lambda column: holds_whole_numbers(grid, column))
     raise DataError(
         f"{grid.name} has numbers in the columns {listing(map(grid.label, found), 20)}. Choose "
         f"one, as in --column {pasted('value=' + grid.label(found[0]))}"

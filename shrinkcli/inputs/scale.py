@@ -99,7 +99,11 @@ def looks_like_signed_folds(values: Floats) -> bool:
 
 
 def _markers(values: Values, probe: Floats, reading: Reading) -> list[tuple[float, int]]:
-    """Values that recur beyond a gap wider than the nearest tenth of the other values spans."""
+    """Values that probably stand for a gap, such as -999, and how often each occurs.
+
+    Such a value is among the three lowest or highest, occurs in several genes, and is farther from
+    the other values than the range of the nearest tenth of them.
+    """
     levels = scaled = np.unique(probe)
     if reading.log2:
         levels = levels[levels > 0]
@@ -112,7 +116,8 @@ def _markers(values: Values, probe: Floats, reading: Reading) -> list[tuple[floa
             if abs(beyond / 2 - edge / 2) > abs(edge / 2 - inner / 2):
                 for level in outward[:count].tolist():
                     times = sum(int(np.count_nonzero(vector == level)) for vector in values.T)
-                    found += [(level, times)] * (times > 1 and _in_several_rows(values, level))
+                    if times > 1 and _in_several_rows(values, level):
+                        found.append((level, times))
                 break
     return found
 
@@ -126,7 +131,7 @@ def _in_several_rows(values: Values, level: float) -> bool:
 
 
 def _are_counts(probe: Floats) -> bool:
-    """Estimated counts, as of RSEM and Salmon, have fractions in a minority."""
+    """Most must be whole, but not all: RSEM and salmon estimate some counts as fractions."""
     positive = probe[probe > 0]
     return bool(probe.min() >= 0 and positive.size and (positive % 1 == 0).mean() > 0.5)
 

@@ -8,7 +8,7 @@ import numpy as np
 from msgspec import Struct
 
 from shrinkcli.formats.grid import Grid, key
-from shrinkcli.formats.numbers import read_numbers
+from shrinkcli.formats.numbers import PROBED_ROWS, read_numbers
 from shrinkcli.inputs.identifiers import id_column, other_columns
 from shrinkcli.inputs.roles import Roles
 from shrinkcli.inputs.sheet import level_codes
@@ -71,12 +71,15 @@ def _as_contrasts(column: str) -> str:
 
 def _stacking_column(grid: Grid, ids: int, taken: set[int]) -> int | None:
     """One of few levels, in each of which a gene appears at most once."""
-    if grid.kinds(ids) > 0.6 * grid.rows or grid.kinds(ids) < 2:
+    top = grid.head(PROBED_ROWS)
+    few = [column for column in other_columns(grid, taken) if top.kinds(column) <= MOST_GROUPS]
+    few = [column for column in few if 1 < grid.kinds(column) <= MOST_GROUPS]
+    if not few or not 2 <= (genes := grid.kinds(ids)) <= 0.6 * grid.rows:
         return None
     gene = grid.codes(ids)
-    for column in other_columns(grid, taken):
+    for column in few:
         levels = grid.kinds(column)
-        is_few = 1 < levels <= min(MOST_GROUPS, 2 * grid.rows / grid.kinds(ids))
+        is_few = levels <= 2 * grid.rows / genes
         if is_few and np.unique(gene * levels + level_codes(grid, column)).size == grid.rows:
             return column
     return None

@@ -167,12 +167,13 @@ def warn_about_scale(name: str, numbers: Mapping[str, Floats], log: Log) -> None
         return
     means = np.concatenate(columns)
     means = means[~np.isnan(means)]
-    if "mean" in numbers and looks_like_ratios(means):
+    probe = means[:: max(1, means.size // PROBED_GENES)]
+    if "mean" in numbers and looks_like_ratios(probe):
         problem = (
             "like unlogged ratios (the means are all positive, and near 1). They are tested "
             "against 0, so an unchanged gene is called up"
         )
-    elif "mean" in numbers and looks_like_signed_folds(means):
+    elif "mean" in numbers and looks_like_signed_folds(probe):
         problem = (
             "like signed fold changes (no mean lies between −1 and 1). They are tested against 0, "
             "so an unchanged gene is called changed"

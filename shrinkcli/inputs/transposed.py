@@ -76,7 +76,11 @@ def turn(grid: Grid, samples: Samples, log: Log) -> tuple[Grid, Samples]:
 
 
 def _between_traits(names: list[str], values: Values, samples: Samples) -> slice:
-    """Outcomes stand at either end: under a trait's name, as a code, or as the only integers."""
+    """The run of columns that are genes, without the samples' traits at either end.
+
+    A column is a trait if it is named like one, if it recodes a column of the sheet, or if it holds
+    whole numbers where the genes have fractions.
+    """
     varies = np.fmin.reduce(values) < np.fmax.reduce(values)  # unlike a gene that is all 0
     whole = varies & ~(values % 1 > 0).any(axis=0)
     known = np.array([not TRAITS.isdisjoint(re.split(r"[\W_]+", n.casefold())) for n in names])
