@@ -184,11 +184,11 @@ def _value_column(grid: Grid, numeric: list[int], reading: Reading, counts: bool
             f"{grid.name} is from {program.name}, and has both counts and TPM. Add --counts to "
             "test its counts, or else --log2 --pseudocount 1 --column value=TPM"
         )
-    if not counts:  # whole numbers are then more likely to number the rows
-        found.sort(key=lambda column: holds_whole_numbers(grid, column))
+    # Counts are whole; other values are more likely the fractions than a row's number.
+    example = min(found, key=lambda column: holds_whole_numbers(grid, column) != counts)
     raise DataError(
         f"{grid.name} has numbers in the columns {listing(map(grid.label, found), 20)}. Choose "
-        f"one, as in --column {pasted('value=' + grid.label(found[0]))}"
+        f"one, as in --column {pasted('value=' + grid.label(example))}"
     )
 
 

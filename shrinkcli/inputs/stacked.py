@@ -14,6 +14,7 @@ from shrinkcli.inputs.roles import Roles
 from shrinkcli.inputs.sheet import level_codes
 from shrinkcli.log import Log, listing, pasted
 from shrinkcli.settings import Reading
+from shrinkcli.settings.text import same_looking
 
 MOST_GROUPS = 50
 
@@ -105,7 +106,8 @@ def _side_by_side(
     gene, group = grid.codes(ids), level_codes(grid, stack)
     first = np.unique(gene, return_index=True)[1]
     genes = grid.take(first)
-    levels = grid.take(np.unique(group, return_index=True)[1]).text(stack)
+    written = grid.take(np.unique(group, return_index=True)[1]).text(stack)
+    levels = list(map(same_looking, written))
     values = np.full((genes.rows, len(levels), len(present)), np.nan)
     values[gene, group] = read_numbers(grid, [roles.used[role] for role in present], log)
     others = other_columns(grid, {ids, stack, *(roles.used[role] for role in present)})
