@@ -182,7 +182,7 @@ PARTS = {
     "hypotheses": hypotheses,
     "power": power,
     "intervals": intervals,
-    "reading": reading.main,
+    "reading": reading.reading,
     "preparation": preparation.preparation,
     "few_df": few_df.few_df,
     "model_corrections": model_corrections.model_corrections,
