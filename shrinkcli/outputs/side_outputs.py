@@ -98,7 +98,7 @@ def _prepared_matrix(result: Result, options: Mapping[str, Any], log: Log) -> Co
 
 def _text(name: str, result: Result, options: Mapping[str, Any]) -> str:
     if name == "report":
-        from shrinkcli.jobs.sections import with_overview
+        from shrinkcli.outputs.prepared import with_overview
         from shrinkcli.outputs.report.page import render_page
 
         values = not options.get("no_report_values")

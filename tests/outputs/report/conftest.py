@@ -234,7 +234,9 @@ def browser(request, require, downloads):
     else:  # This channel drives an ordinary Firefox, through WebDriver BiDi.
         path = shutil.which("firefox") or require.program("firefox-esr")
         options = {"executable_path": path, "channel": "moz-firefox"}
-        options["firefox_user_prefs"] = FIREFOX_OFFLINE
+        # Playwright loses track of a page that Back brings out of the cache, so there is none.
+        uncached = {"browser.sessionhistory.max_total_viewers": 0}
+        options["firefox_user_prefs"] = FIREFOX_OFFLINE | uncached
     with api.sync_playwright() as playwright:
         launched = playwright[request.param].launch(downloads_path=downloads, **options)
         try:
