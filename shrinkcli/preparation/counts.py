@@ -12,7 +12,6 @@ from scipy import special
 from shrinkcli.design.model import Design
 from shrinkcli.models.linear import compact_type
 from shrinkcli.models.weighted import fitted_values
-from shrinkcli.preparation.normalising import average_ranks
 from shrinkcli.preparation.smoothing import lowess
 from shrinkcli.tables import Bools, Floats, Matrix, chunks
 
@@ -65,6 +64,7 @@ def tmm_factors(counts: Matrix, depth: Floats) -> Floats:
     Each is a trimmed, precision-weighted mean of the log ratios to one reference sample. They are
     scaled to a geometric mean of 1.
     """
+    counts = np.asfortranarray(counts)  # all that follows reads whole columns
     typical = _reference_sample(counts, depth)
     reference = counts[:, typical].astype(np.float64)
     logs = np.zeros(depth.size)
@@ -84,15 +84,24 @@ def tmm_factors(counts: Matrix, depth: Floats) -> Floats:
 
 def _reference_sample(counts: Matrix, depth: Floats) -> int:
     """The one whose upper quartile is most typical, or in sparse data the best covered."""
-    quartile = np.array([np.nanquantile(column, 0.75) for column in counts.T]) / depth
+    present = (column[~np.isnan(column)] for column in counts.T)
+    quartile = np.array([np.quantile(column, 0.75) for column in present]) / depth
     if np.median(quartile) > 0:
         return int(np.abs(quartile - quartile.mean()).argmin())
     return int(np.argmax([np.nansum(np.sqrt(column, dtype=np.float64)) for column in counts.T]))
 
 
 def _central(values: Floats, trim: float) -> Bools:
-    rank, cut = average_ranks(values), int(values.size * trim)
-    return (rank >= cut) & (rank <= values.size - 1 - cut)
+    """The values whose rank lies between the trimmed ends. Tied values share their mean rank."""
+    if not values.size:
+        return np.zeros(0, dtype=bool)
+    ordered, first = np.sort(values), int(values.size * trim)
+    last = values.size - 1 - first
+    low, high = ends = ordered[[first, last]]
+    ranks = (np.searchsorted(ordered, ends) + np.searchsorted(ordered, ends, "right") - 1) / 2
+    above = values >= low if ranks[0] >= first else values > low
+    below = values <= high if ranks[1] <= last else values < high
+    return np.asarray(above & below)
 
 
 def to_log_cpm(counts: Matrix, depth: Floats) -> None:
