@@ -14,6 +14,7 @@ from unittest import mock
 import numpy as np
 
 import shrinkcli
+from shrinkcli.counting.screening import BLOCK_SIZE
 from shrinkcli.execution import runner
 from shrinkcli.parallel import mapped
 from shrinkcli.settings import Execution
@@ -25,7 +26,7 @@ def measure(matrix, sheet):
     with mock.patch.object(runner, "streamed", wraps=runner.streamed) as counted:
         genes = len(shrinkcli.test(matrix, sheet, group="lineage", permutations=60_000))
     kernel = counted.call_args.args[0].__self__
-    resamples, samples = kernel.scheme.selection_block, len(kernel.scheme.relabelling.tested)
+    resamples, samples = BLOCK_SIZE, len(kernel.scheme.relabelling.tested)
 
     def product(kind, threads):
         values, directions = np.ones((genes, samples), kind), np.ones((samples, resamples), kind)

@@ -104,7 +104,7 @@ def everyday():
         "`all`, 1,000 permutations": (ours("all.tsv"), on_all),
         "`airway` from counts, against edgeR with voom": (
             ours(airway[0], *counts, sheet=airway[1], group="dex"),
-            ["Rscript", PEERS / "voom.R", *airway, "out.tsv"],
+            ["Rscript", PEERS / "voom.R", *airway, "~dex + cell", "out.tsv"],
         ),
         "`all`, 10,000 permutations": (ours("all.tsv", "--permutations", 10_000), on_all),
         "`all`, with `--report`": (ours("all.tsv", "--report", "out.html"), on_all),
@@ -119,6 +119,55 @@ def everyday():
         rows.append([label, f"`{method.partition(':')[0]}`", *figures, f"{peak / base_peak:.1f}"])
     header = ["Job", "`auto` picks", "limma, seconds", "× limma", "On one thread", "Memory × limma"]
     publish(PAGE, "everyday", table(header, rows))
+
+
+def large_jobs():
+    """Each beside its floor: Arrow reading the input, and writing a table of the result's size."""
+    jobs = {
+        "850,000 × 24": (850_000, 24, "float64"),
+        "200,000 × 8": (200_000, 8, "float64"),
+        "20,000 × 500": (20_000, 500, "float64"),
+        "Counts, 30,000 × 200, against edgeR with voom": (30_000, 200, "counts"),
+    }
+    rows = []
+    for label, (genes, samples, kind) in jobs.items():
+        make("matrix", genes, samples, name := "large.tsv", kind)
+        sheet = f"{name}.sheet.tsv"
+        own = ours(name, sheet=sheet)
+        peer = ["Rscript", REFERENCE / "bench" / "limma.R", name, sheet, "lineage", "out.tsv"]
+        if kind == "counts":
+            own.append("--counts")
+            peer = ["Rscript", PEERS / "voom.R", name, sheet, "~lineage", "out.tsv"]
+        floor = [sys.executable, PEERS / "floor.py", name, "out.tsv"]
+        found = race({"ours": own, "floor": floor, "peer": peer}, 5)
+        (seconds, peak), (least, _), (base, base_peak) = found.values()
+        ratios = (f"{ratio:.2f}" for ratio in (seconds / base, least / base, peak / base_peak))
+        rows.append([label, f"{base:.1f}", *ratios])
+    header = ["Job", "limma, seconds", "× limma", "Floor × limma", "Memory × limma"]
+    publish(PAGE, "large-jobs", table(header, rows))
+
+
+def preparations():
+    """On `all`, with a tenth of its values missing for --gaps; then on ten times the genes."""
+    make("variations", "all.tsv", SHEET)
+    for genes in (20_000, 200_000):
+        make("gapped", genes, 40, f"{genes}.parquet")
+    rows, base = [], None
+    for flag in (
+        "--normalize=none",
+        "--sample-weights=auto",
+        "--gaps=low",
+        "--hidden-factors=auto",
+    ):
+        commands = {"all": ours("gaps.tsv" if "gaps" in flag else "all.tsv", flag)}
+        for name in ("20000.parquet", "200000.parquet"):
+            commands[name] = ours(name, flag, sheet=f"{name}.sheet.tsv")
+        on_all, fewer, more = (seconds for seconds, _ in race(commands, 3).values())
+        label = f"`{flag.replace('=', ' ')}`" if base else "none"
+        base = base or on_all
+        rows.append([label, f"{on_all:.2f}", f"{on_all / base:.2f}", f"{more / fewer:.1f}"])
+    header = ["Preparation", "Seconds on `all`", "× none", "200,000 genes × 20,000"]
+    publish(PAGE, "preparations", table(header, rows))
 
 
 def peers():
@@ -150,7 +199,6 @@ def designs():
         "10% missing": ours("gaps.tsv"),
         "one random factor": ours("all.tsv", "--random=subject", sheet="s.tsv"),
         "a random factor, unbalanced": ours("all.tsv", "--random=uneven", sheet="s.tsv"),
-        "`--sample-weights auto`": ours("all.tsv", "--sample-weights=auto"),
         "7 groups, one contrast": ours("all.tsv", "--contrast", "1", "0", **seven),
         "7 groups, all 21 pairs": ours("all.tsv", "--all-pairs", **seven),
     }
@@ -232,7 +280,8 @@ def meta():
 def main(names):
     if not SHEET.exists():
         raise SystemExit(f"{SHEET} is absent. CONTRIBUTING.md describes the reference folder.")
-    every = everyday, peers, threads, designs, random_factors, scaling, estimate, large, meta
+    every = [everyday, large_jobs, preparations, peers, threads, designs, random_factors]
+    every += [scaling, estimate, large, meta]
     parts = {part.__name__: part for part in every}
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)

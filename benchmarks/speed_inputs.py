@@ -37,6 +37,13 @@ def matrix(genes, samples, path, kind="float64", prior="inverse-gamma"):
     write(pd.DataFrame({"lineage": np.resize(["B", "T"], samples)}, columns), f"{path}.sheet.tsv")
 
 
+def gapped(genes, samples, path):
+    """A matrix that lacks the lowest twentieth of its values."""
+    matrix(genes, samples, path)
+    values = pd.read_parquet(path) + RNG.normal(0, 2, (int(genes), 1))
+    write(values.mask(values < np.quantile(values, 0.05)), path)
+
+
 def table(genes, path, prior="inverse-gamma"):
     genes = int(genes)
     true = variances(genes, prior)
@@ -73,4 +80,4 @@ def levels(genes):
 
 
 if __name__ == "__main__":
-    {f.__name__: f for f in (matrix, table, variations, levels)}[sys.argv[1]](*sys.argv[2:])
+    {f.__name__: f for f in (matrix, gapped, table, variations, levels)}[sys.argv[1]](*sys.argv[2:])

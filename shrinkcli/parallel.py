@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import TypeVar
+from typing import Any, TypeVar
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
@@ -13,6 +13,15 @@ Value = TypeVar("Value")
 
 def mapped(function: Callable[[Item], Value], items: Sequence[Item], threads: int) -> list[Value]:
     return list(streamed(function, items, threads))
+
+
+def both(
+    first: Callable[[], Item], second: Callable[[], Value], threads: int
+) -> tuple[Item, Value]:
+    """The values of two calls, which are made at the same time if there are threads for it."""
+    calls: list[Callable[[], Any]] = [first, second]
+    one, two = mapped(lambda call: call(), calls, threads)
+    return one, two
 
 
 def streamed(

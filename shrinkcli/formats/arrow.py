@@ -71,10 +71,11 @@ def text_scalar(text: str | None) -> Any:
     return text_cells([text])[0]
 
 
-def native_reader(data: bytes, start: int = 0) -> Any:
+def native_reader(data: bytes, start: int = 0, stop: int | None = None) -> Any:
     """A copy for Arrow's threads. One that frees Python's memory at exit aborts the process."""
-    copy = pa.allocate_buffer(len(data) - start)
-    np.frombuffer(copy, np.uint8)[:] = np.frombuffer(data, np.uint8)[start:]
+    wanted = np.frombuffer(data, np.uint8)[start:stop]
+    copy = pa.allocate_buffer(wanted.size)
+    np.frombuffer(copy, np.uint8)[:] = wanted
     return pa.BufferReader(copy)
 
 

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import cached_property
-from itertools import islice
+from itertools import islice, pairwise
+from typing import Any
 
 import pyarrow as pa
 from msgspec.structs import replace
@@ -28,9 +29,10 @@ from shrinkcli.formats.numbers import looks_like_number
 from shrinkcli.formats.source import File
 from shrinkcli.formats.surroundings import footer_start, preamble_end
 from shrinkcli.log import Log, counted
+from shrinkcli.parallel import mapped
 
-BLOCK_BYTES = 2 << 20
-BLOCK_BYTES_PER_COLUMN = 2048  # each block costs a fixed time per column
+BLOCK_BYTES, MOST_BLOCK_BYTES = 2 << 20, 200 << 20
+BLOCK_BYTES_PER_COLUMN = 16_384  # each block costs a fixed time per column
 BATCH_CELLS = 1_000_000
 
 
@@ -108,6 +110,14 @@ def _without_footer(file: File, layout: Layout) -> File:
     return replace(file, data=file.data[:start])
 
 
+def _whole_lines(data: bytes, start: int, size: int) -> list[tuple[int, int]]:
+    """Spans of about this size. Arrow needs a copy of its input, and so never has all of it."""
+    ends = [start]
+    while len(data) - ends[-1] > 1.5 * size and (end := data.find(b"\n", ends[-1] + size) + 1):
+        ends.append(end)
+    return list(pairwise([*ends, len(data)]))
+
+
 class _Body:
     """The rows below the header."""
 
@@ -129,17 +139,25 @@ class _Body:
         if has_quotes and data.find(f'{delimiter} "'.encode(), start) >= 0:
             return None
         names = [str(column) for column in range(width)]
-        try:
-            table = csv.read_csv(
-                native_reader(data, start),
+        block_bytes = min(max(BLOCK_BYTES, BLOCK_BYTES_PER_COLUMN * width), MOST_BLOCK_BYTES)
+        # A quoted cell may hold a line break, so only Arrow can cut such text into blocks.
+        spans = [(start, len(data))] if has_quotes else _whole_lines(data, start, block_bytes)
+
+        def parsed(span: tuple[int, int]) -> Any:
+            one_block = span[1] - span[0] < 2 * block_bytes
+            return csv.read_csv(
+                native_reader(data, *span),
                 csv.ReadOptions(
-                    column_names=names, block_size=max(BLOCK_BYTES, BLOCK_BYTES_PER_COLUMN * width)
+                    column_names=names, block_size=2 * block_bytes, use_threads=not one_block
                 ),
                 csv.ParseOptions(delimiter=delimiter, newlines_in_values=has_quotes),
                 csv.ConvertOptions(
                     column_types=dict.fromkeys(names, pa.string()), check_utf8=False
                 ),
             )
+
+        try:
+            table = pa.concat_tables(mapped(parsed, spans, pa.cpu_count()))
         except pa.ArrowInvalid:
             return None
         columns: list[Cells] = table.columns

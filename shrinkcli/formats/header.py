@@ -106,8 +106,10 @@ def _is_data(row: Row, below: Sequence[Row], width: int, ids: Names) -> bool:
         return False
     # Whole numbers can be the names of samples.
     values = [cell for cell in row[1:] if not (cell.isdecimal() and _opens_header(row, ids))]
+    if _numbers(values):
+        return True
     recurs = any(a and a == b for other in below for a, b in zip(values, other[1:], strict=False))
-    return bool(_numbers(values)) or (recurs and len(values) == len(row) - 1)
+    return recurs and len(values) == len(row) - 1
 
 
 def _header_is_above(rows: Sequence[Row], first: int, ids: Names) -> bool:

@@ -12,6 +12,7 @@ from contextlib import ExitStack, contextmanager
 from functools import partial
 from typing import IO, TYPE_CHECKING, Any, TypeAlias, Union
 
+import pyarrow as pa
 from msgspec import Struct
 from msgspec.structs import replace
 
@@ -19,6 +20,7 @@ from shrinkcli.errors import DataError
 from shrinkcli.formats import limits
 from shrinkcli.formats.grid import called
 from shrinkcli.log import InputFile, Log, listing, suggestion
+from shrinkcli.parallel import both
 
 if TYPE_CHECKING:
     import pandas
@@ -79,10 +81,16 @@ def load(path: str, request: Request, binary: Mapping[bytes, bool], log: Log) ->
         with _open_seekable(path, meter()) as (stream, on_disk):
             data = stream.read(16)
             in_parts = on_disk and data.startswith(tuple(key for key in binary if binary[key]))
-            if not in_parts:
-                kind = next((k for key, k in COMPRESSIONS.items() if data.startswith(key)), None)
-                data = _content(stream, kind, meter())
-            log.inputs.append(_fingerprint(path, stream))
+            kind = next((k for key, k in COMPRESSIONS.items() if data.startswith(key)), None)
+            if not in_parts and kind is None and stream.seek(0, os.SEEK_END) <= HELD_BYTES:
+                stream.seek(0)
+                data = stream.read()
+                measure = partial(_measure, data, meter())
+                fingerprint = partial(_fingerprint, path, io.BytesIO(data))
+                log.inputs.append(both(measure, fingerprint, pa.cpu_count())[1])
+            else:
+                data = data if in_parts else _content(stream, kind, meter())
+                log.inputs.append(_fingerprint(path, stream))
             return File(name, data, request, log, path if in_parts else None)
     except FileNotFoundError:
         raise DataError(f"{name}: no such file. Check the path.") from None
@@ -126,12 +134,17 @@ def _fingerprint(path: str, stream: IO[bytes]) -> InputFile:
     return InputFile(path, stream.tell(), digest.hexdigest())
 
 
+def _measure(data: bytes, meter: limits.Meter) -> None:
+    limits.check_size(meter.name, len(data))
+    # In a smaller file only the rows could be past a limit, and they are counted later.
+    if len(data) > limits.MAX_LINE_BYTES:
+        for piece in _pieces(io.BytesIO(data)):
+            meter.add(piece)
+
+
 def _content(stream: IO[bytes], compression: str | None, meter: limits.Meter) -> bytes:
     name, size = meter.name, stream.seek(0, os.SEEK_END)
     limits.check_size(name, size)
-    if compression is None and size <= limits.MAX_LINE_BYTES:
-        stream.seek(0)
-        return stream.read(size)  # only its rows could be past a limit, and they are counted later
     held = io.BytesIO()
     for piece in _plain_pieces(name, stream, compression):
         meter.add(piece)

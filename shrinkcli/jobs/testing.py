@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
+from functools import partial
 from typing import Any
 
 from msgspec.structs import replace
@@ -23,7 +24,7 @@ from shrinkcli.jobs.problem import Inputs, Problem
 from shrinkcli.jobs.sections import Section, notes, recorded, result_of
 from shrinkcli.jobs.shrinking import Methods
 from shrinkcli.log import Log
-from shrinkcli.nulls.tally import Tally
+from shrinkcli.parallel import both
 from shrinkcli.settings import Analysis, Execution, pick
 from shrinkcli.tables import Result
 
@@ -61,8 +62,11 @@ def observe_problem(problem: Problem, methods: Methods, runner: Runner, log: Log
         problem, "model" if settings.null == "model" else "permutation"
     )
     hypothesis = Hypothesis.of(problem, shrunk, settings)
-    tally, null_entry = _counted(hypothesis, runner)
-    estimates = methods.shrink_means(problem, shrunk, runner.threads)
+    # Planning the null can use only one thread, so the effects are shrunk on the others meanwhile.
+    shrink_means = partial(methods.shrink_means, problem, shrunk, max(runner.threads - 1, 1))
+    plan, estimates = both(hypothesis.plan, shrink_means, runner.threads)
+    tally = hypothesis.tally(plan, runner) if plan else None
+    null_entry = entries.of_null(plan, shrunk, problem)
 
     entry = entries.of_problem(problem) | entries.of_estimates(estimates, settings) | null_entry
     columns = hypothesis.columns() | {"note": notes(problem, hypothesis.on_prior)}
@@ -70,12 +74,6 @@ def observe_problem(problem: Problem, methods: Methods, runner: Runner, log: Log
     messages.of_estimates(section, estimates, settings, log)
     messages.of_null(section, problem, log)
     return section
-
-
-def _counted(hypothesis: Hypothesis, runner: Runner) -> tuple[Tally | None, entries.Entry]:
-    plan = hypothesis.plan()
-    tally = hypothesis.tally(plan, runner) if plan else None
-    return tally, entries.of_null(plan, hypothesis.shrunk, hypothesis.problem)
 
 
 def conclude(sections: Sequence[Section], options: Mapping[str, Any], log: Log) -> Result:
