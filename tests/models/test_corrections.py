@@ -45,4 +45,4 @@ def test_very_few_df_count_as_none_unless_they_are_usual(typical, kept):
 @pytest.mark.usefixtures("reference_data")
 def test_real_repeated_counts_hold_their_level_and_power():
     found = repeated_measures.measure(("pdc", 9, "between"), repeated_measures.ours)
-    assert found[RATE] <= 0.065 and found[FDP] <= 0.065 and found[TRUE_CALLS] >= 50
+    assert found[RATE] <= 0.065 and found[FDP] <= 0.065 and found[TRUE_CALLS] >= 53
