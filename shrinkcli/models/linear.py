@@ -17,13 +17,14 @@ from shrinkcli.models.summary import Summary
 from shrinkcli.models.weighted import WeightedBasis, row_dot, tested_coefficients
 from shrinkcli.tables import CHUNK_CELLS, Bools, Floats, Ints, Matrix, chunks, compact
 
-COPIED_CELLS = 20_000_000  # larger matrices are used in place, not copied as residuals
+COPIED_CELLS = 1_000_000  # larger matrices are used in place, not copied as residuals
+DOUBLE_PRECISION_CELLS = 20_000_000  # the weights of larger ones are stored in single precision
 ROUNDING = 1e-28  # a sum of squares this small beside the data's own is rounding error
 
 
 def compact_type(values: Matrix) -> type[np.floating[Any]]:
-    """The type in which to store weights: single precision if the matrix is too large to copy."""
-    return np.float64 if values.size <= COPIED_CELLS else np.float32
+    """The type in which to store weights: single precision if the matrix is very large."""
+    return np.float64 if values.size <= DOUBLE_PRECISION_CELLS else np.float32
 
 
 def per_df(squares: Floats, data_squares: Floats, df: Floats) -> Floats:
