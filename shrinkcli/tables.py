@@ -126,7 +126,6 @@ class Result(Struct, frozen=True):
     priors: dict[str, PriorCurve] = {}  # by contrast; "" when none
     studies: Columns | None = None  # for `meta`: gene, study, mean, variance as pooled
     overview: SampleOverview | None = None  # after `merge`, which has no matrices
-    experiment: Experiment | None = None  # the matrices as one; made only for a report
     sets: list[SetResults] = []  # one for each contrast, if gene sets were tested
     id_column: str | None = None
 

@@ -8,19 +8,16 @@ from typing import Any
 
 import numpy as np
 from msgspec import Struct
-from msgspec.structs import replace
 
 from shrinkcli.formats.arrow import coded
 from shrinkcli.jobs.problem import FILES, Inputs, Problem
 from shrinkcli.jobs.shrinking import Estimates
 from shrinkcli.log import Log
 from shrinkcli.nulls.tally import Tally
-from shrinkcli.preparation.overview import all_samples, overview
 from shrinkcli.record import make_record
 from shrinkcli.tables import (
     Bools,
     Columns,
-    Experiment,
     Ints,
     PreparedMatrix,
     PriorCurve,
@@ -167,19 +164,6 @@ def recorded(inputs: Inputs) -> dict[str, Any]:
     if inputs.sets:
         files["sets"] = [path(source) for source in inputs.sets]
     return inputs.options() | {"files": files}
-
-
-def experiment_of(matrices: Sequence[PreparedMatrix]) -> Experiment:
-    distinct = {id(matrix): matrix for matrix in matrices}.values()
-    return all_samples([matrix.whole() for matrix in distinct])
-
-
-def with_overview(result: Result) -> Result:
-    """Only a report shows the overview, so only a run with one pays for it."""
-    if not result.matrices:
-        return result
-    experiment = experiment_of(result.matrices)
-    return replace(result, experiment=experiment, overview=overview(experiment))
 
 
 def result_of(

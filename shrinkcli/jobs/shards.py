@@ -18,11 +18,11 @@ from shrinkcli.errors import DataError
 from shrinkcli.formats.arrow import from_arrow, native_reader, to_arrow
 from shrinkcli.jobs.gene_sets import packed_sets, unpacked_sets
 from shrinkcli.jobs.old_shards import TailOfFormat2, with_named_fields
-from shrinkcli.jobs.sections import Section, experiment_of
+from shrinkcli.jobs.sections import Section
 from shrinkcli.log import InputFile, Log, listing
 from shrinkcli.nulls.tail import Pull, TailModel
 from shrinkcli.nulls.tally import Maxima, Tail, Tally
-from shrinkcli.preparation.overview import overview
+from shrinkcli.preparation.overview import all_samples, overview
 from shrinkcli.record import make_record
 from shrinkcli.tables import Columns, PriorCurve, SampleOverview
 
@@ -47,7 +47,8 @@ def encode(
 ) -> bytes:
     """A line with the version and a checksum, a line of JSON, a Parquet table per contrast."""
     if shard[0] == 1 and (matrices := [section.matrix for section in sections if section.matrix]):
-        sections = [replace(sections[0], overview=overview(experiment_of(matrices))), *sections[1:]]
+        everyone = all_samples([one.whole() for one in {id(m): m for m in matrices}.values()])
+        sections = [replace(sections[0], overview=overview(everyone)), *sections[1:]]
     tables, entries = [], []
     for section in sections:
         columns, entry = _packed(section)
