@@ -6,7 +6,7 @@ import pytest
 
 from shrinkcli.design.build import build_designs
 from shrinkcli.settings import DesignRequest
-from tests.design.test_formulas import COURSE, sheet_of
+from tests.design.test_model_formulas import COURSE, sheet_of
 
 MUTANTS, WILD = list(COURSE.index[:12]), list(COURSE.index[12:])
 

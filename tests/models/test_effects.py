@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import shrinkcli
-from tests.design.test_formulas import COURSE
+from tests.design.test_model_formulas import COURSE
 
 
 @pytest.fixture
