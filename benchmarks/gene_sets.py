@@ -21,6 +21,7 @@ from shrinkcli.gene_sets import standardising
 
 PAGE = "gene-sets.md"
 DRAWS = 60
+DRAWS_OF_WHOLE = 30
 SIZES = (3, 6)
 # The class of each data set that is split at random.
 CLASSES = {
@@ -40,6 +41,7 @@ METHODS = {
     "camera_estimated": "`camera`, `inter.gene.cor=NA`",
     "fry": "`fry`",
 }
+HEADER = ["design", "test", "null: p < .05", "any call", "scattered: p < .05", "any call"]
 # The set tests do not depend on how the genes' own p-values are found.
 QUICKLY = {"threads": 1, "mean_method": "none", "method": "smyth", "null": "model"}
 
@@ -171,7 +173,6 @@ def rows_by_method(results):
 
 
 def publish_splits(draws=DRAWS):
-    header = ["design", "test", "null: p < .05", "any call", "scattered: p < .05", "any call"]
     cells = list(product(CLASSES, SIZES, ("null", "scattered", "one way")))
     cells += product(CLASSES, SIZES[-1:], ["both ways"])
     results = pd.concat(splits(*cell, draws) for cell in cells)
@@ -179,19 +180,21 @@ def publish_splits(draws=DRAWS):
         [*start, *error_rates(own), *(percent(own, "power", s) for s in ("one way", "both ways"))]
         for start, own in rows_by_method(results[results["method"] != "no_curve"])
     ]
-    publish(PAGE, "set-splits", table([*header, "power: one way", "both ways"], rows))
+    publish(PAGE, "set-splits", table([*HEADER, "power: one way", "both ways"], rows))
 
     changed = results[results["scenario"] == "one way"]
     rows = [
         [*start, *(f"{100 * own.loc[own['data'] == name, 'power'].mean():.0f}" for name in CLASSES)]
         for start, own in rows_by_method(changed[changed["method"] != "p_mixed"])
     ]
-    publish(PAGE, "set-power", table([*header[:2], *(f"`{name}`" for name in CLASSES)], rows))
+    publish(PAGE, "set-power", table([*HEADER[:2], *(f"`{name}`" for name in CLASSES)], rows))
 
+
+def publish_whole_collections(draws=DRAWS_OF_WHOLE):
     cells = product(CLASSES, (2, *SIZES), ("null", "scattered"))
     results = pd.concat(splits(*cell, draws, whole=True) for cell in cells)
     rows = [[*start, *error_rates(own)] for start, own in rows_by_method(results)]
-    publish(PAGE, "set-whole", table(header, rows))
+    publish(PAGE, "set-whole", table(HEADER, rows))
 
 
 def publish_true_sets():
@@ -249,6 +252,7 @@ def main():
     publish_true_sets()
     publish_time()
     publish_splits()
+    publish_whole_collections()
 
 
 if __name__ == "__main__":
