@@ -140,17 +140,17 @@ def weighted_splits(name, size, poor, paired, draws=DRAWS, runs=WEIGHT_RUNS):
 
 
 WEIGHT_CASES = [
-    ("snf2", 3, False, False),
-    ("snf2", 4, False, True),
-    ("all", 3, False, False),
-    ("all", 3, False, True),
-    ("golub", 3, False, False),
-    ("bladder", 5, False, False),
-    ("snf2", 3, True, False),
-    ("snf2", 4, True, False),
-    ("snf2", 4, True, True),
-    ("all", 3, True, False),
-    ("all", 5, True, True),
+    ("snf2", 3, False, False, 200),  # its false discoveries vary the most from draw to draw
+    ("snf2", 4, False, True, DRAWS),
+    ("all", 3, False, False, DRAWS),
+    ("all", 3, False, True, DRAWS),
+    ("golub", 3, False, False, DRAWS),
+    ("bladder", 5, False, False, DRAWS),
+    ("snf2", 3, True, False, DRAWS),
+    ("snf2", 4, True, False, DRAWS),
+    ("snf2", 4, True, True, DRAWS),
+    ("all", 3, True, False, DRAWS),
+    ("all", 5, True, True, DRAWS),
 ]
 
 
@@ -162,7 +162,7 @@ def weights():
             *map(with_fdp, found),
             percent(null_level),
         ]
-        for (name, size, poor, paired), (found, null_level) in zip(
+        for (name, size, poor, paired, _), (found, null_level) in zip(
             WEIGHT_CASES, each(weighted_splits, WEIGHT_CASES), strict=True
         )
     ]
@@ -345,14 +345,13 @@ def factors():
 
 
 def splits_with_zeros(size, share, draws=30):
-    """The outcome, and how often the zeros get their warning."""
+    """True calls, the false discovery proportion, and all calls."""
     rng, found = generator(size, share), []
     for _ in range(draws):
         null = some_genes("snf2")[drawn_from(rng, "snf2", *ONE_CLASS["snf2"], 2 * size)]
         matrix, changed = with_effects(rng, null, "snf2", 0.1)
         result = run(matrix * (rng.random(matrix.shape) >= share), "snf2")
-        warned = any("are 0 where" in text for text in result.attrs["record"]["warnings"])
-        found.append([*outcome(result, changed)[:2], calls(result), warned])
+        found.append([*outcome(result, changed)[:2], calls(result)])
     return np.mean(found, axis=0)
 
 
@@ -360,9 +359,7 @@ def zeros():
     shares, rows = (0, 0.02, 0.05, 0.2, 0.4), []
     for size in (2, 3):
         found = each(splits_with_zeros, [(size, share) for share in shares])
-        cells = (
-            f"{true:.0f} / {total - true:.0f} ({100 * fdp:.0f})" for true, fdp, total, _ in found
-        )
+        cells = (f"{true:.0f} / {total - true:.0f} ({100 * fdp:.0f})" for true, fdp, total in found)
         rows.append([f"{size} v {size}", *cells])
     publish("preparing.md", "zeros", table(["Zeros", *(f"{s:.0%}" for s in shares)], rows))
 

@@ -17,7 +17,7 @@ from shrinkcli.preparation.hidden_factors import Factors
 from shrinkcli.preparation.prepare import Prepared
 
 # docs/preparing.md has the measurements behind these limits.
-MANY_DROPOUTS = 0.03
+SOME_DROPOUTS, MANY_DROPOUTS = 0.015, 0.1
 DF_OF_2_V_2, DF_OF_4_V_4 = 2, 6
 FEW_SAMPLES_FOR_REML = 12
 LEAST_CALLS_COMPARED = 20
@@ -48,14 +48,15 @@ def of_scaling(prepared: Prepared, treatment: Treatment, design: Design) -> Iter
             f"their precision; {treatment.filtered_genes:,} have too few reads.",
             "info",
         )
-    if prepared.dropout_share > MANY_DROPOUTS and design.error_df() <= DF_OF_4_V_4:
+    if prepared.dropout_share > SOME_DROPOUTS and design.error_df() <= DF_OF_4_V_4:
+        grave = prepared.dropout_share > MANY_DROPOUTS or design.error_df() <= DF_OF_2_V_2
         yield Message(
             "dropouts",
             f"{prepared.dropout_share:.0%} of the counts are 0 where a replicate has reads. With "
             "so few samples such zeros hide real changes, and make false ones where they fill a "
             "group by chance. Add replicates, or if a 0 means that the gene was not measured, add "
             "--missing 0.",
-            "grave" if design.error_df() <= DF_OF_2_V_2 else "warning",
+            "grave" if grave else "warning",
         )
     if treatment.normalize != "none":
         factors = list((treatment.scale_factors or {}).values())

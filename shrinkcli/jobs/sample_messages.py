@@ -100,7 +100,7 @@ def _of_offsets(offsets: dict[int, float], names: list[str], counts: bool) -> Me
         f"{with_numbers(named, '+.2g')}, beside the typical sample. Unless most genes truly move "
         f"together, add --normalize {remedy}."
     )
-    return Message("offsets", text)
+    return Message("offsets", text, "grave")
 
 
 def _of_noisy_samples(noisy: dict[int, float], experiment: Experiment) -> Message:

@@ -131,14 +131,15 @@ def test_normalised_values_under_counts_get_a_warning(counts, scaled, evidence):
         shrinkcli.summarize(scaled(matrix), sheet, group="g", counts=True)
 
 
-def test_stray_zeros_among_few_samples_get_a_grave_warning(counts):
+@pytest.mark.parametrize("size", [2, 3])
+def test_stray_zeros_among_few_samples_get_a_grave_warning(counts, size):
     def grave(values):
         record = shrinkcli.summarize(values, sheet, group="g", counts=True).attrs["record"]
         return [text for text in record["grave_warnings"] if "are 0 where a replicate" in text]
 
-    matrix, sheet, _ = counts(size=2)
+    matrix, sheet, _ = counts(size=size)
     assert grave(matrix * (np.random.default_rng(1).random(matrix.shape) > 0.4))
-    matrix.iloc[:1000, :2] = 0  # genes that one group does not express
+    matrix.iloc[:1000, :size] = 0  # genes that one group does not express
     assert not grave(matrix)
 
 
