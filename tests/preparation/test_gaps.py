@@ -70,6 +70,13 @@ def test_random_gaps_leave_the_prior_as_it_is_without_them(arrays):
     assert 0.04 < (results[1]["p_value"] < 0.05).mean() < 0.06
 
 
+def test_the_prior_follows_the_share_of_gaps(arrays):
+    """Otherwise genes with gaps are shrunk toward the smaller variances of those without."""
+    matrix, sheet, _ = arrays(3, changed=0, missing=0.2, prior="setting I")
+    result = shrinkcli.test(matrix, sheet, group="g", gaps="low", null="model")
+    assert (result["p_value"][matrix.isna().any(axis=1).to_numpy()] < 0.05).mean() < 0.06
+
+
 def test_each_mode_warns_of_the_gaps_that_it_does_not_suit(proteins, arrays):
     matrix, sheet, _ = proteins
     at_random = arrays(missing=0.2)[0]

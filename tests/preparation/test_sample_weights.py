@@ -50,12 +50,19 @@ def test_auto_holds_the_level_where_genes_share_their_noise_and_reml_does_not(ar
     assert np.mean(rates["auto"]) < 0.065 and np.mean(rates["reml"]) > 0.1
 
 
-def test_a_broad_contrast_does_not_make_the_smaller_group_look_noisy(arrays):
-    matrix, sheet, _ = arrays(5, changed=0)
-    sheet["g"] = ["a"] * 7 + ["b"] * 3
-    matrix.iloc[:, 7:] += np.random.default_rng(1).normal(0, 2, (len(matrix), 1))
-    weights = weights_of(shrinkcli.summarize(matrix, sheet, group="g", sample_weights="auto"))
-    assert weights.max() / weights.min() < 1.2
+def test_a_broad_contrast_keeps_its_calls(reference_data):
+    """The null model alone takes the three tumours for noisy, and loses most of the calls."""
+    matrix = pd.read_table(reference_data / "bladder.tsv.gz", index_col=0)[::3]
+    sheet = pd.read_table(reference_data / "bladder.samples.tsv")
+    normal, tumours = (sheet[sheet["cancer"] == level] for level in ("Normal", "Cancer"))
+    calls = {None: 0, "auto": 0}
+    for start in range(0, 15, 3):
+        chosen = pd.concat([normal, tumours[start : start + 3]])
+        for weights in calls:
+            run = {"sample_weights": weights, "null": "model", "mean_method": "none"}
+            result = shrinkcli.test(matrix[chosen["sample"]], chosen, group="cancer", **run)
+            calls[weights] += (result["call"] != "none").sum()
+    assert calls["auto"] > 0.8 * calls[None]
 
 
 def test_auto_gives_no_sample_twice_the_usual_weight(arrays):
