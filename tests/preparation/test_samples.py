@@ -70,7 +70,7 @@ def test_a_copied_sample_is_named(arrays, copy, size):
     matrix, sheet, _ = arrays(size, genes=400, missing=0.02)
     matrix["S1"] = COPIES[copy](matrix["S0"], np.random.default_rng(1))
     record = shrinkcli.summarize(matrix, sheet, group="g").attrs["record"]
-    (text,) = record["grave_warnings"]
+    text = record["grave_warnings"][0]  # a shifted copy is also at another level
     assert re.match("'S1' (nearly )?repeats 'S0', apart", text) and text.endswith(
         "--drop sample S1"
     )
