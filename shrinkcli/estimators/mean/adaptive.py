@@ -34,13 +34,21 @@ class _Model(Struct, frozen=True):
     weight: Floats  # components × quadrature points
     floor: float  # for intervals, no component's variance is less than this
 
-    def posterior(self, mean: Floats, noise: Floats) -> NormalMixtures:
-        """Each effect's posterior, with the components that are below the floor widened to it."""
+    def shares(self, mean: Floats, noise: Floats) -> Floats:
+        """Components × points × genes: the posterior probability of each pair."""
         share = _joint_density(mean, noise, self.weight, self.prior_variance)
         share *= 1 / share.sum(axis=(0, 1))
-        widened = np.maximum(self.prior_variance, self.floor)[:, None, None]
+        return share
+
+    def posterior(self, mean: Floats, noise: Floats, share: Floats) -> NormalMixtures:
+        """Each effect's posterior, with the components that are below the floor widened to it."""
+        # Once widened those components are alike, so they are searched as one.
+        last_narrow = max(int(np.count_nonzero(self.prior_variance < self.floor)) - 1, 0)
+        merged = share[last_narrow:].copy()
+        merged[0] += share[:last_narrow].sum(axis=0)
+        widened = np.maximum(self.prior_variance[last_narrow:], self.floor)[:, None, None]
         precision = 1 / widened + 1 / noise
-        parts = (share, mean / noise / precision, np.sqrt(precision))
+        parts = (merged, mean / noise / precision, np.sqrt(precision))
         return NormalMixtures(*(part.reshape(-1, mean.size) for part in parts))
 
 
@@ -59,8 +67,8 @@ def fit(data: Effects) -> MeanFit:
 
     def fill(rows: slice) -> None:
         mean, their_noise = data.mean[rows], noise[:, rows]
-        posterior = model.posterior(mean, their_noise)
-        share = posterior.share.reshape(*model.weight.shape, -1)
+        share = model.shares(mean, their_noise)
+        posterior = model.posterior(mean, their_noise, share)
         estimate[rows] = np.einsum("cpg,cpg->g", share, prior / (prior + their_noise)) * mean
         low = posterior.quantile(tail, guess(mean, variance[rows]))
         high = -posterior.mirrored().quantile(tail, guess(-mean, variance[rows]))
@@ -166,7 +174,9 @@ def _lower_end_guesser(
     sd = np.repeat(np.exp(np.linspace(least, most, rows) / 2), columns)
     mean = np.tile(np.linspace(-GRID_REACH, GRID_REACH, columns), rows) * sd
     factors = np.median(noise[:, sample] / variance[sample], axis=-1, keepdims=True)
-    table = (model.posterior(mean, factors * sd**2).quantile(tail) - mean) / sd
+    grid_noise = factors * sd**2
+    posterior = model.posterior(mean, grid_noise, model.shares(mean, grid_noise))
+    table = (posterior.quantile(tail) - mean) / sd
 
     def guess(mean: Floats, variance: Floats) -> Floats:
         sd = np.sqrt(variance)
