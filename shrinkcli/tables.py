@@ -68,6 +68,11 @@ class PreparedMatrix(Struct, frozen=True):
         return replace(self.experiment, values=values)
 
 
+def distinct(matrices: Sequence[PreparedMatrix]) -> list[PreparedMatrix]:
+    """Contrasts of one model share one matrix."""
+    return list({id(matrix): matrix for matrix in matrices}.values())
+
+
 class SampleOverview(Struct, frozen=True):
     """What the report shows of the samples. Small enough for a shard to carry."""
 

@@ -22,7 +22,7 @@ from shrinkcli.jobs.sections import Section
 from shrinkcli.log import InputFile, Log, listing
 from shrinkcli.nulls.tail import Pull, TailModel
 from shrinkcli.nulls.tally import Maxima, Tail, Tally
-from shrinkcli.preparation.overview import all_samples, overview
+from shrinkcli.preparation.overview import overview_of
 from shrinkcli.record import make_record
 from shrinkcli.tables import Columns, PriorCurve, SampleOverview
 
@@ -47,8 +47,7 @@ def encode(
 ) -> bytes:
     """A line with the version and a checksum, a line of JSON, a Parquet table per contrast."""
     if shard[0] == 1 and (matrices := [section.matrix for section in sections if section.matrix]):
-        everyone = all_samples([one.whole() for one in {id(m): m for m in matrices}.values()])
-        sections = [replace(sections[0], overview=overview(everyone)), *sections[1:]]
+        sections = [replace(sections[0], overview=overview_of(matrices)), *sections[1:]]
     tables, entries = [], []
     for section in sections:
         columns, entry = _packed(section)

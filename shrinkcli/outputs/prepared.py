@@ -8,21 +8,25 @@ import numpy as np
 from msgspec.structs import replace
 
 from shrinkcli.log import Log, counted
-from shrinkcli.preparation.overview import all_samples, overview
-from shrinkcli.tables import Columns, Experiment, Ints, Matrix, PreparedMatrix, Result, stack, take
-
-
-def distinct(matrices: Sequence[PreparedMatrix]) -> list[PreparedMatrix]:
-    """Contrasts of one model share one matrix."""
-    return list({id(matrix): matrix for matrix in matrices}.values())
+from shrinkcli.preparation.overview import all_samples, overview_of
+from shrinkcli.tables import (
+    Columns,
+    Experiment,
+    Ints,
+    Matrix,
+    PreparedMatrix,
+    Result,
+    distinct,
+    stack,
+    take,
+)
 
 
 def with_overview(result: Result) -> Result:
     """Only a report shows the samples' overview, so only a run with one pays for it."""
     if not result.matrices:
         return result
-    everyone = all_samples([matrix.whole() for matrix in distinct(result.matrices)])
-    return replace(result, overview=overview(everyone))
+    return replace(result, overview=overview_of(result.matrices))
 
 
 def measured_values(matrix: PreparedMatrix, genes: Ints) -> Matrix:

@@ -8,7 +8,16 @@ from typing import Any
 import numpy as np
 from msgspec.structs import replace
 
-from shrinkcli.tables import CHUNK_CELLS, Bools, Experiment, Floats, SampleOverview, chunks
+from shrinkcli.tables import (
+    CHUNK_CELLS,
+    Bools,
+    Experiment,
+    Floats,
+    PreparedMatrix,
+    SampleOverview,
+    chunks,
+    distinct,
+)
 
 SHARES = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
 GENES, COMPONENTS = 500, 4
@@ -32,6 +41,10 @@ def all_samples(experiments: Sequence[Experiment]) -> Experiment:
             np.copyto(values[:, place[name]], column, where=~np.isnan(column))
     sheet = {name: [one.sheet[name][at] for one, at in homes.values()] for name in first.sheet}
     return replace(first, samples=list(homes), values=values, sheet=sheet)
+
+
+def overview_of(matrices: Sequence[PreparedMatrix]) -> SampleOverview:
+    return overview(all_samples([matrix.whole() for matrix in distinct(matrices)]))
 
 
 def overview(experiment: Experiment) -> SampleOverview:

@@ -9,7 +9,7 @@ import numpy as np
 from msgspec import Struct
 from msgspec.structs import asdict
 
-from shrinkcli.outputs.prepared import distinct, measured_values, prepared_alike
+from shrinkcli.outputs.prepared import measured_values, prepared_alike
 from shrinkcli.outputs.report import packing, wording
 from shrinkcli.outputs.report.charts import Chart
 from shrinkcli.outputs.report.contrasts import Contrast
@@ -21,7 +21,7 @@ from shrinkcli.outputs.report.listing import listing_of
 from shrinkcli.outputs.report.names import Naming, naming_of
 from shrinkcli.outputs.report.samples import Samples
 from shrinkcli.outputs.report.text import all_shown, shown
-from shrinkcli.tables import Ints, PreparedMatrix, Result
+from shrinkcli.tables import Ints, PreparedMatrix, Result, distinct
 
 LEAST_GENE_BYTES, LEAST_GENES = 30, 10
 # Shares of the room that are kept, even if that costs genes.

@@ -10,12 +10,12 @@ from msgspec import Struct
 
 from shrinkcli.design.sheet import as_number
 from shrinkcli.outputs.excel import cells_of
-from shrinkcli.outputs.prepared import distinct, measured_values
+from shrinkcli.outputs.prepared import measured_values
 from shrinkcli.outputs.report import wording
 from shrinkcli.outputs.report.contrasts import Contrast, question_of
 from shrinkcli.outputs.report.names import naming_of
 from shrinkcli.outputs.report.text import exact, percent, shown
-from shrinkcli.tables import Column, Floats, Ints, Result, stack, take
+from shrinkcli.tables import Column, Floats, Ints, Result, distinct, stack, take
 
 Style = Literal["decimal", "p", "call", "general"]
 
