@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from typing import TypeGuard
 
 import numpy as np
+from msgspec.structs import replace
 from numpy.typing import NDArray
 
 from shrinkcli.counting.selection import Selected, Selection
@@ -21,6 +22,7 @@ BLOCK_SIZE = 256  # resamples
 LEAST_RESAMPLES = 17  # with fewer, converting the matrix costs more than the product saves
 SLAB_CELLS = 1_000_000  # of the matrix, converted and scored together
 TILE_CELLS = 400_000  # of the product at a time
+KEPT_CELLS = 4_000_000  # a matrix up to this size is converted once, and not in every block
 GATHERED_CELLS = 60_000  # of the tail's rows at a time
 # In a matrix of many genes, each block scores only every second, third or fourth of them. It keeps
 # this many, so that 1,000 resamples still resolve the p-value that a single call needs.
@@ -41,6 +43,21 @@ def thinning(scheme: Scheme) -> int:
     return max(min(scheme.genes // LEAST_GENES_PER_BLOCK, MOST_THINNING, blocks), 1)
 
 
+def with_scaled_genes(scheme: Scheme, selection: Selection) -> Selection:
+    """The selection with the matrix in single precision, where keeping that pays."""
+    if not (suits(scheme) and selection.skips_most) or scheme.count <= BLOCK_SIZE:
+        return selection
+    if scheme.genes * len(scheme.relabelling.tested) > KEPT_CELLS or thinning(scheme) > 1:
+        return selection
+    values = scheme.residuals.of_rows(np.flatnonzero(scheme.usable))
+    return replace(selection, scaled=_scaled(scheme, values, selection.cut))
+
+
+def _scaled(scheme: Permutation, values: Matrix, cut: Floats) -> NDArray[np.float32]:
+    """Each gene is scaled so that its tail starts at 1."""
+    return scheme.residuals.in_single_precision(values, cut**-0.5)
+
+
 def selected(scheme: Permutation, block: Block, selection: Selection) -> Iterator[Selected]:
     first = max(block.start, 1)  # the observed scores are counted apart
     directions = scheme.directions(block)[first - block.start :]
@@ -54,8 +71,9 @@ def selected(scheme: Permutation, block: Block, selection: Selection) -> Iterato
     for slab in chunks(genes.size, max(samples, 32), SLAB_CELLS):
         some = genes[slab]
         values, cut = scheme.residuals.of_rows(rows[some]), selection.cut[some]
-        # Each gene is scaled so that its tail starts at 1.
-        scaled = scheme.residuals.in_single_precision(values, cut**-0.5)
+        scaled = (
+            _scaled(scheme, values, cut) if selection.scaled is None else selection.scaled[slab]
+        )
         if moving.size < samples:
             scaled = scaled.take(moving, axis=1)
         gene, resample = selection.sample(some, first, resamples)

@@ -36,6 +36,7 @@ class Selection(Struct, frozen=True):
     # A gene is sampled in the resamples whose number is `phase` modulo `stride`. None: in none.
     phase: NDArray[np.int32] | None = None
     stride: int = 1
+    scaled: NDArray[np.float32] | None = None  # see `screening.with_scaled_genes`
 
     @classmethod
     def of(cls, total: Floats, resamples: int, cut_at: Callable[[float], Floats]) -> Selection:

@@ -15,6 +15,7 @@ from shrinkcli.design.model import Design
 from shrinkcli.models.residuals import Residuals, WeightedGenes
 from shrinkcli.models.summary import Summary
 from shrinkcli.models.weighted import WeightedBasis, row_dot, tested_coefficients
+from shrinkcli.parallel import mapped
 from shrinkcli.tables import CHUNK_CELLS, Bools, Floats, Ints, Matrix, chunks, compact
 
 COPIED_CELLS = 1_000_000  # larger matrices are used in place, not copied as residuals
@@ -63,13 +64,14 @@ class _CompleteFit(Struct, frozen=True):
     residual: Floats | None  # kept only for resampling, and only if the matrix is small enough
 
     @classmethod
-    def of(cls, values: Matrix, design: Design, keep_residual: bool) -> _CompleteFit:
+    def of(cls, values: Matrix, design: Design, keep_residual: bool, threads: int) -> _CompleteFit:
         genes, samples = values.shape
         basis = design.basis()
         kept = np.empty(values.shape) if keep_residual else None
         coefficients = np.empty((genes, basis.shape[1]))
         squares, size, average = np.empty((3, genes))
-        for rows in chunks(genes, samples, CHUNK_CELLS // 4):
+
+        def fill(rows: slice) -> None:
             residual = np.array(values[rows], dtype=np.float64, order="C")
             average[rows] = residual.mean(axis=1)
             size[rows] = samples * row_dot(residual, residual)
@@ -80,6 +82,8 @@ class _CompleteFit(Struct, frozen=True):
             coefficients[rows], squares[rows] = np.hstack(parts), row_dot(residual, residual)
             if kept is not None:
                 kept[rows] = residual
+
+        mapped(fill, list(chunks(genes, samples, CHUNK_CELLS // 2)), threads)
         return cls(basis, coefficients, squares, size, average, kept)
 
     def answer(self, design: Design, fitted: _Fitted) -> Floats | None:
@@ -117,14 +121,19 @@ class LinearFit(Struct, frozen=True):
 
     @classmethod
     def of(
-        cls, values: Matrix, design: Design, weight: Matrix | None = None, relabel: bool = True
+        cls,
+        values: Matrix,
+        design: Design,
+        weight: Matrix | None = None,
+        relabel: bool = True,
+        threads: int = 1,
     ) -> LinearFit:
         weighted: Bools = np.ones(len(values), dtype=bool)
         if weight is None:
             for rows in chunks(*values.shape):
                 weighted[rows] = np.isnan(values[rows].sum(axis=1))
         copied = relabel and values.size <= COPIED_CELLS
-        complete = None if weighted.all() else _CompleteFit.of(values, design, copied)
+        complete = None if weighted.all() else _CompleteFit.of(values, design, copied, threads)
         return cls(values, weight, relabel, complete, np.flatnonzero(weighted))
 
     def answer(self, design: Design) -> tuple[Summary, Residuals]:

@@ -67,10 +67,6 @@ class Residuals(Struct, frozen=True):
     # are orthogonal to the nuisance anyway. This is then the basis of that unremoved nuisance.
     nuisance: Floats | None = None
 
-    @property
-    def copied(self) -> bool:
-        return self.nuisance is None
-
     def of_rows(self, rows: Ints) -> Matrix:
         """These rows of `complete`, in increasing order. It may be a view: do not change it."""
         assert self.complete is not None

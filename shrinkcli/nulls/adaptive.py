@@ -11,7 +11,7 @@ from msgspec.structs import replace
 
 from shrinkcli.counting.kernel import Kernel, KnownCounts
 from shrinkcli.counting.pool import FULL_WEIGHT, Capping, PoolKernel
-from shrinkcli.counting.screening import thinning
+from shrinkcli.counting.screening import thinning, with_scaled_genes
 from shrinkcli.counting.selection import Selection
 from shrinkcli.counting.thresholds import Ranking
 from shrinkcli.estimators.shrinkage import Shrinkage
@@ -154,6 +154,7 @@ def _pool_kernel(
 
     counted = scheme.without_mirrors()
     selection = Selection.of(total, counted.count // thinning(counted), effect_squares_at)
+    selection = with_scaled_genes(counted, selection)
     genes = pool.weight, pool.observed, pool.df_effect
     kernel = PoolKernel(counted, pool.score, selection, seed, *genes, ranking.thresholds)
     few = scheme.exhaustive and 1 < scheme.independent <= batches.MOST_LABELLINGS

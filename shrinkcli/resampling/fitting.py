@@ -28,7 +28,7 @@ def fit_model(
         return lambda asked: with_unequal_variances(*fit_welch(values, asked, weight))
     if design.random:
         return partial(_mixed, values, weight, threads)
-    return partial(_fixed, LinearFit.of(values, design, weight, relabel=resample))
+    return partial(_fixed, LinearFit.of(values, design, weight, resample, threads))
 
 
 def fit_design(values: Matrix, design: Design, resample: bool) -> Fitted:
