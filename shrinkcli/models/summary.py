@@ -35,6 +35,7 @@ class Summary(Struct, frozen=True):
     # In a test between subjects, the log of the mean square within them. It foretells `variance`,
     # and no relabelling of subjects changes it, so a permutation test's prior can follow it.
     log_within: Floats | None = None
+    within_df: float = 0.0  # of that mean square, in the median gene
     unconverged: int = 0  # genes whose REML fit reached its limit of steps
 
     @property

@@ -58,7 +58,7 @@ class Pool(Struct, frozen=True):
         observed = score(np.arange(tested.size), mean_square, where_true(summary.variance, usable))
 
         prior = inverse_gamma.fit_moments(shrinkage.fitted_on) if data.genes >= 3 else None
-        grid = ScoreGrid.of(score, data, None if isinstance(score.fit, Unshrunk) else prior)
+        grid = ScoreGrid.of(score, data, _lent_df(prior, summary, shrinkage))
         if prior is None:
             p_value = f_tail(mean_square / score.curve / data.values[0], df_effect, data.df.values)
         else:
@@ -84,6 +84,18 @@ class Pool(Struct, frozen=True):
     def effective_genes(self) -> float:
         """The number of equally weighted genes that would tell as much (Kish's formula)."""
         return float(self.weight.sum() ** 2.0 / (self.weight**2.0).sum())
+
+
+def _lent_df(
+    prior: inverse_gamma.InverseGamma | None, summary: Summary, shrinkage: Shrinkage
+) -> float:
+    """The df that the other genes add to each gene's own, in the model that extends the tail."""
+    if prior is None or isinstance(shrinkage.fit, Unshrunk):
+        return 0.0
+    lent = min(float(prior.df.item()), shrinkage.parts[0].data.df.total)
+    # REML pools the variance within subjects into a small one between them. A trend in the former
+    # then seems to foretell the latter exactly, though it is itself an estimate on few df.
+    return min(lent, summary.within_df) if shrinkage.genes.within_subjects else lent
 
 
 def plan_adaptive(

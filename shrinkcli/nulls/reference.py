@@ -50,7 +50,7 @@ def p_values(values: Floats, second: int, prior_df: float, prior_variance: float
     counted = reaching.mean(axis=0) / weight.sum()
 
     # 3. Pull the counted tail toward the rotation's.
-    if_heavier = 0 if one_sample else 15 / (15 + labellings)
+    if_heavier = 0 if one_sample or df > 10 else 15 / (15 + labellings)
     pull = np.where(counted < rotation, min(5 / df, 0.6), if_heavier)
     tail = counted ** (1 - pull) * rotation**pull
     if one_sample:

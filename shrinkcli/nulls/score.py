@@ -11,7 +11,6 @@ import numpy as np
 from msgspec import Struct
 
 from shrinkcli.estimators.shrinkage import Shrinkage
-from shrinkcli.estimators.variance import inverse_gamma
 from shrinkcli.estimators.variance.base import Degrees, Fit, Variances, log_f_tail
 from shrinkcli.tables import Floats, Ints
 
@@ -68,10 +67,7 @@ class ScoreGrid(Struct, frozen=True):
     log_tail: Floats
 
     @classmethod
-    def of(
-        cls, score: Score, data: Variances, prior: inverse_gamma.InverseGamma | None
-    ) -> ScoreGrid:
-        prior_df = 0.0 if prior is None else min(prior.df.item(), data.df.total)
+    def of(cls, score: Score, data: Variances, prior_df: float) -> ScoreGrid:
         log_tail = log_f_tail(GRID, score.df_effect, prior_df + data.df.median)
         if not score.pivots:
             return cls(GRID, log_tail)

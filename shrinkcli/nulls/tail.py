@@ -17,8 +17,9 @@ from shrinkcli.tables import Bools, Floats
 # share LIGHT_PULL_DF / (residual df), up to MOST_LIGHT_PULL.
 LIGHT_PULL_DF, MOST_LIGHT_PULL = 5.0, 0.6
 # A heavier tail that comes from all L labellings of a design moves by the share
-# HALF_PULLED / (HALF_PULLED + L).
-HALF_PULLED = 15
+# HALF_PULLED / (HALF_PULLED + L). With more residual df than this, it is left alone: outliers then
+# stand out from the error, and make a tail that is truly heavy.
+HALF_PULLED, MOST_DF_IF_HEAVIER = 15, 10
 LEAST_RESOLVED = 10  # a p-value that would rest on fewer resampled scores is extrapolated
 FAR_SLOPE = 0.7  # of the extrapolated log p-value, against the log of the model tail
 
@@ -42,6 +43,8 @@ class Pull(Struct, frozen=True):
             # That sample's outliers pass for changes and lose their weight. So the pool holds the
             # outliers of only L − 1 of the L labellings.
             return cls(if_lighter, added_excess=1 / max(labellings - 1, 1))
+        if df > MOST_DF_IF_HEAVIER:
+            return cls(if_lighter)
         return cls(if_lighter, if_heavier=HALF_PULLED / (HALF_PULLED + labellings))
 
     def applied(self, counted: Floats, log_rotation: Floats) -> Floats:

@@ -48,7 +48,8 @@ def test_every_design(name, condition):
         return
     rate, false_share, true_calls = outcome(result, truth)
     noise = 2 * np.sqrt(0.05 * 0.95 / result["p_value"].count())
-    assert 0.035 - noise <= rate <= 0.06 + noise
+    least = 0.03 if name == "loop, random arrays" else 0.035  # as in docs/calibration.md
+    assert least - noise <= rate <= 0.06 + noise
     assert_fdr_holds(false_share, true_calls)
 
 

@@ -1,8 +1,12 @@
 """Each correction of the null does what it is for. Without it, `ours` would equal `without`."""
 
+import numpy as np
 import pytest
 
+import shrinkcli
 from benchmarks.corrections import SWITCHED_OFF, with_and_without
+from benchmarks.designs import LAYOUTS, draw
+from shrinkcli.nulls.tail import Pull
 
 LEVEL, FALSE_SHARE, TRUE_CALLS = range(3)
 # The least factor by which a correction raises the true calls.
@@ -41,3 +45,17 @@ def test_it_lowers_an_error_rate(name):
     rate, factor, bound = FOR_ERRORS[name]
     ours, without = with_and_without(name)
     assert ours[rate] < min(factor * without[rate], bound)
+
+
+def test_a_heavy_tail_is_not_pulled_in_where_many_df_show_the_outliers():
+    assert Pull.of(df=4, labellings=10, rests_on_one_sample=False).if_heavier == 0.6
+    assert Pull.of(df=24, labellings=10, rests_on_one_sample=False).if_heavier == 0
+
+
+def test_the_far_tail_holds_where_the_prior_follows_the_variance_within_subjects():
+    layout, rng = LAYOUTS["3 v 3 mice that do not differ"], np.random.default_rng(0)
+    results = (
+        shrinkcli.test(*draw(layout, rng, 2000, 0)[:2], mean_method="none", **layout.options)
+        for _ in range(40)
+    )
+    assert sum((result["call"] != "none").any() for result in results) <= 4

@@ -35,7 +35,8 @@ def fit_mixed(
         return small_sample.corrected(summary, fits.widening, fits.unevenness), None
     subjects = Subjects.of(subject_design, design, weight, fits)
     summary = _summary(plain, replace(fits, df=subjects.summary.df), design)
-    return replace(summary, log_within=subjects.log_within()), subjects
+    within_df = float(np.median(subjects.within_df))
+    return replace(summary, log_within=subjects.log_within(), within_df=within_df), subjects
 
 
 def _fit_all(
