@@ -3,17 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from functools import cached_property
-from itertools import islice, pairwise
-from typing import Any
+from functools import cache, cached_property
+from itertools import islice
 
 import pyarrow as pa
 from msgspec.structs import replace
-from pyarrow import compute, csv
+from pyarrow import compute
 
 from shrinkcli.errors import DataError
 from shrinkcli.formats import limits, text_guard
-from shrinkcli.formats.arrow import native_reader, text_cells
+from shrinkcli.formats.arrow import text_cells
 from shrinkcli.formats.cells import Cells, count_true
 from shrinkcli.formats.dialect import (
     BLANKS,
@@ -23,16 +22,14 @@ from shrinkcli.formats.dialect import (
     lines_of,
     records,
 )
-from shrinkcli.formats.grid import Grid, key
+from shrinkcli.formats.grid import Grid, Parsed, key
 from shrinkcli.formats.header import columns_of, drop_blank_rows, extent, fit_header, is_comment
 from shrinkcli.formats.numbers import looks_like_number
+from shrinkcli.formats.regular_text import RegularText
 from shrinkcli.formats.source import File
 from shrinkcli.formats.surroundings import footer_start, preamble_end
 from shrinkcli.log import Log, counted
-from shrinkcli.parallel import mapped
 
-BLOCK_BYTES, MOST_BLOCK_BYTES = 2 << 20, 200 << 20
-BLOCK_BYTES_PER_COLUMN = 16_384  # each block costs a fixed time per column
 BATCH_CELLS = 1_000_000
 
 
@@ -70,17 +67,23 @@ def read_table(file: File, header_is_first: bool = False) -> Grid:
         layout = _with_numbered_header(layout, file)
     file = _without_footer(file, layout)
     body = _Body(file, layout)
-    found = drop_blank_rows(body.read_regular() or body.read_irregular(file.log))
+    all_text = cache(lambda: drop_blank_rows(body.read_regular() or body.read_irregular(file.log)))
+    found, numbers = (body.regular and body.regular.columns_with_numbers()) or (all_text(), {})
     names = fit_header(name, layout.header.cells, found, file.request.id_names)
-    columns = [found[column] for column in names]
+    fields = list(names)  # for each column of the grid, its place in the lines
+
+    def cells(column: int) -> Cells:
+        return (all_text() if fields[column] in numbers else found)[fields[column]]
+
     if layout.titles:
         line = file.lines_above + layout.header.first_line
         file.log.info(f"{name}: the header is on line {line}.")
     return Grid(
         name,
         list(names.values()),
-        len(columns[0]) if columns else 0,
-        columns.__getitem__,
+        len(found[0]) if fields else 0,
+        cells,
+        parsed={i: Parsed(numbers[at], found[at]) for i, at in enumerate(fields) if at in numbers},
         line_of=body.line_of,
         decimal_comma=layout.delimiter == ";",
         above=[[row[i] if i < len(row) else "" for i in names] for row in layout.titles],
@@ -110,14 +113,6 @@ def _without_footer(file: File, layout: Layout) -> File:
     return replace(file, data=file.data[:start])
 
 
-def _whole_lines(data: bytes, start: int, size: int) -> list[tuple[int, int]]:
-    """Spans of about this size. Arrow needs a copy of its input, and so never has all of it."""
-    ends = [start]
-    while len(data) - ends[-1] > 1.5 * size and (end := data.find(b"\n", ends[-1] + size) + 1):
-        ends.append(end)
-    return list(pairwise([*ends, len(data)]))
-
-
 class _Body:
     """The rows below the header."""
 
@@ -127,7 +122,9 @@ class _Body:
         self.names = extent(layout.header.cells)
         self.quoted = True
 
-    def read_regular(self) -> list[Cells] | None:
+    @cached_property
+    def regular(self) -> RegularText | None:
+        """None if the text has padding that Arrow would misread."""
         data, delimiter, width = self.data, self.layout.delimiter, self.layout.width
         start = sum(len(s.encode()) for s in islice(lines_of(data), self.layout.header.last_line))
         if delimiter == BLANKS:
@@ -138,33 +135,17 @@ class _Body:
         has_quotes = data.find(b'"', start) >= 0
         if has_quotes and data.find(f'{delimiter} "'.encode(), start) >= 0:
             return None
-        names = [str(column) for column in range(width)]
-        block_bytes = min(max(BLOCK_BYTES, BLOCK_BYTES_PER_COLUMN * width), MOST_BLOCK_BYTES)
-        # A quoted cell may hold a line break, so only Arrow can cut such text into blocks.
-        spans = [(start, len(data))] if has_quotes else _whole_lines(data, start, block_bytes)
+        return RegularText(data, start, delimiter, width, has_quotes)
 
-        def parsed(span: tuple[int, int]) -> Any:
-            one_block = span[1] - span[0] < 2 * block_bytes
-            return csv.read_csv(
-                native_reader(data, *span),
-                csv.ReadOptions(
-                    column_names=names, block_size=2 * block_bytes, use_threads=not one_block
-                ),
-                csv.ParseOptions(delimiter=delimiter, newlines_in_values=has_quotes),
-                csv.ConvertOptions(
-                    column_types=dict.fromkeys(names, pa.string()), check_utf8=False
-                ),
-            )
-
-        try:
-            table = pa.concat_tables(mapped(parsed, spans, pa.cpu_count()))
-        except pa.ArrowInvalid:
+    def read_regular(self) -> list[Cells] | None:
+        text = self.regular
+        if text is None or (columns := text.columns()) is None:
             return None
-        columns: list[Cells] = table.columns
         # Fewer rows than lines: perhaps a stray quote has swallowed some.
-        suspects = columns if has_quotes and table.num_rows < self._count_lines(start) else []
-        if any(count_true(compute.match_substring_regex(cells, r"[\r\n]")) for cells in suspects):
-            return None
+        is_short = text.has_quotes and len(columns[0]) < self._count_lines(text.start)
+        for cells in columns if is_short else []:
+            if count_true(compute.match_substring_regex(cells, r"[\r\n]")):
+                return None
         return columns
 
     def _count_lines(self, start: int) -> int:

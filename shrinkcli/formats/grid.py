@@ -33,6 +33,13 @@ Annotations = Mapping[str, Sequence[str | None]]
 Entries = tuple[Ints, Ints, Floats]
 
 
+class Parsed(Struct, frozen=True):
+    """A column of a large text file that has been read as numbers. Its text is slow to fetch."""
+
+    pieces: list[Floats]  # in order, with NaN for empty cells
+    first_cells: Cells  # as text
+
+
 class Grid(Struct, frozen=True):
     name: str
     header: list[str]  # "" for a column without a name; names may repeat
@@ -56,6 +63,7 @@ class Grid(Struct, frozen=True):
     other_parts: Mapping[str, Floats] = {}  # some values of each matrix that was passed over
     # Streams the value columns' cells that are not 0, where the whole may not fit in memory.
     entries: Callable[[], Iterator[Entries]] | None = None
+    parsed: Mapping[int, Parsed] = {}
 
     @classmethod
     def of_text(cls, name: str, columns: Mapping[str, Sequence[str]], **more: Any) -> Grid:
@@ -92,10 +100,17 @@ class Grid(Struct, frozen=True):
         return replace(
             self,
             rows=len(rows),
-            cells=lambda column: compute.take(self.cells(column)[:stop], chosen),
+            cells=lambda column: compute.take(self.first_cells(column, stop), chosen),
             line_of=None if line_of is None else lambda row: line_of(int(rows[row])),
             entries=None,
+            parsed={},
         )
+
+    def first_cells(self, column: int, rows: int) -> Cells:
+        known = self.parsed.get(column)
+        return (
+            known.first_cells if known and rows <= len(known.first_cells) else self.cells(column)
+        )[:rows]
 
     def head(self, rows: int) -> Grid:
         """The first rows, each column of which is fetched only once."""
@@ -144,7 +159,7 @@ class Grid(Struct, frozen=True):
         return from_cells(self.cells(column) if self.types else self.text_cells(column))
 
     def cell(self, row: int, column: int) -> str:
-        text: str | None = as_text(self.cells(column).slice(row, 1))[0].as_py()
+        text: str | None = as_text(self.first_cells(column, row + 1).slice(row, 1))[0].as_py()
         return "NA" if text is None else text.strip()
 
     def matches(self, column: int, pattern: str) -> Bools:

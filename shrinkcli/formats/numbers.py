@@ -45,7 +45,7 @@ _NULL = text_scalar(None)
 PROBED_ROWS = 1000
 ROWS_WORTH_THREADS = 5000
 CELLS_WORTH_THREADS = 500_000
-CELLS_WORTH_SPACE = 10_000_000
+CELLS_WORTH_SPACE = 1_000_000
 
 
 def looks_like_number(cell: str) -> bool:
@@ -62,7 +62,7 @@ def _missing_words(grid: Grid) -> frozenset[str]:
 
 def holds_numbers(grid: Grid, column: int) -> bool:
     """Whether most values are numbers, so that one typo does not make a column an annotation."""
-    if grid.is_numeric(column):
+    if grid.is_numeric(column) or column in grid.parsed:
         return True
     cells = grid.cells(column)
     if _parsed(cells.slice(0, PROBED_ROWS)) is not None:
@@ -85,6 +85,9 @@ def read_numbers(grid: Grid, columns: Sequence[int], log: Log) -> NDArray[np.flo
 
     def fill(position: int) -> Cells | None:
         """Store plain numbers, or else return the column's text for a closer look."""
+        if known := grid.parsed.get(columns[position]):
+            mark_gaps(grid, np.concatenate(known.pieces, out=values[:, position]))
+            return None
         cells = _plain(grid, columns[position])
         if not is_numeric(cells.type):
             return cells
