@@ -7,13 +7,12 @@ with one component for each pair of a prior variance and a quadrature point.
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 import numpy as np
 from msgspec import Struct
 from scipy import special
 
 from shrinkcli.estimators.mean.base import Effects, MeanFit, least_detectable_variance
+from shrinkcli.estimators.mean.cubic_table import LEAST_POINTS, CubicTable
 from shrinkcli.estimators.mean.normal_mixtures import NormalMixtures
 from shrinkcli.estimators.numerics import mixing_weights, unconverged_prior
 from shrinkcli.parallel import mapped
@@ -24,9 +23,11 @@ MOST_COMPONENTS = 30
 # holds the second number of the most extreme genes.
 FITTED_GENES, EXTREME_GENES = 4096, 1024
 
-# These two affect only the speed.
-CHUNK_CELLS = 120_000
-GRID_REACH = 8.0  # the grid of first guesses covers effects up to this many standard errors
+END_TOLERANCE = 1e-6  # of an interval's end, in standard errors
+
+# These affect only the speed.
+CHUNK_CELLS, CHUNK_GENES = 120_000, 16_000
+TABLE_REACH = 8.0  # the table of intervals' ends covers effects up to this many standard errors
 
 
 class _Model(Struct, frozen=True):
@@ -40,8 +41,16 @@ class _Model(Struct, frozen=True):
         share *= 1 / share.sum(axis=(0, 1))
         return share
 
-    def posterior(self, mean: Floats, noise: Floats, share: Floats) -> NormalMixtures:
+    def lower_ends(self, mean: Floats, noise: Floats, tail: float, guess: Floats | None) -> Floats:
+        ends = np.empty(mean.size)
+        for some in chunks(mean.size, self.weight.size, CHUNK_CELLS):
+            posterior = self._posterior(mean[some], noise[:, some])
+            ends[some] = posterior.quantile(tail, None if guess is None else guess[some])
+        return ends
+
+    def _posterior(self, mean: Floats, noise: Floats) -> NormalMixtures:
         """Each effect's posterior, with the components that are below the floor widened to it."""
+        share = self.shares(mean, noise)
         # Once widened those components are alike, so they are searched as one.
         last_narrow = max(int(np.count_nonzero(self.prior_variance < self.floor)) - 1, 0)
         merged = share[last_narrow:].copy()
@@ -62,21 +71,24 @@ def fit(data: Effects) -> MeanFit:
     model = _Model(prior_variance, weight[:, None] * noise_weight, floor)
     prior = prior_variance[:, None, None]
     tail = (1 - data.level) / 2
-    guess = _lower_end_guesser(model, variance, noise, tail)
+    ends = _LowerEnds.of(model, variance, noise, tail, one_df=not np.ptp(df))
     estimate, lower, upper = np.empty((3, data.mean.size))
+    may_be_zero = np.empty(data.mean.size, dtype=bool)
 
     def fill(rows: slice) -> None:
         mean, their_noise = data.mean[rows], noise[:, rows]
-        share = model.shares(mean, their_noise)
-        posterior = model.posterior(mean, their_noise, share)
-        estimate[rows] = np.einsum("cpg,cpg->g", share, prior / (prior + their_noise)) * mean
-        low = posterior.quantile(tail, guess(mean, variance[rows]))
-        high = -posterior.mirrored().quantile(tail, guess(-mean, variance[rows]))
-        may_be_zero = share[prior_variance < floor].sum(axis=(0, 1)) > tail
-        lower[rows] = np.where(may_be_zero, np.minimum(low, 0), low)
-        upper[rows] = np.where(may_be_zero, np.maximum(high, 0), high)
+        for some in chunks(mean.size, model.weight.size, CHUNK_CELLS):
+            share = model.shares(mean[some], their_noise[:, some])
+            kept = np.einsum("cpg,cpg->g", share, prior / (prior + their_noise[:, some]))
+            estimate[rows][some] = kept * mean[some]
+            may_be_zero[rows][some] = share[prior_variance < floor].sum(axis=(0, 1)) > tail
+        # The prior is symmetric, so an effect's upper end mirrors the lower end of its negative.
+        lower[rows] = ends(mean, variance[rows], their_noise)
+        upper[rows] = -ends(-mean, variance[rows], their_noise)
 
-    mapped(fill, list(chunks(data.mean.size, model.weight.size, CHUNK_CELLS)), data.threads)
+    mapped(fill, list(chunks(data.mean.size, 1, CHUNK_GENES)), data.threads)
+    np.minimum(lower, 0, out=lower, where=may_be_zero)
+    np.maximum(upper, 0, out=upper, where=may_be_zero)
     return MeanFit(
         estimate,
         np.minimum(lower, estimate),
@@ -158,34 +170,45 @@ def _sample(squared_t: Floats) -> tuple[Ints, Floats]:
     return np.argsort(squared_t)[ranks], stands_for / genes
 
 
-def _lower_end_guesser(
-    model: _Model, variance: Floats, noise: Floats, tail: float
-) -> Callable[[Floats, Floats], Floats]:
-    """A function that takes means and their variances, and guesses their intervals' lower ends.
+class _LowerEnds(Struct, frozen=True):
+    """The lower ends of intervals, with the help of a table of exact ones. This only saves time.
 
-    It interpolates in a grid of exact ends, with rows in log variance and columns in mean/sd. This
-    only saves time: from so good a start, most genes need one step of the search and not three.
+    If all genes have the same df, an end depends only on log variance and mean/sd, which are the
+    table's axes. It is then read from the table wherever that is accurate enough. Otherwise it is
+    searched for, from a start so good that most genes need one step and not three.
     """
-    rows = int(np.clip(np.sqrt(variance.size / 128), 2, 48))
-    columns = 12 * rows
-    sample = slice(None, None, 1 + variance.size // FITTED_GENES)
-    least, most = np.quantile(np.log(variance[sample]), [0.002, 0.998])
-    most += 0.01  # in case all variances are equal
-    sd = np.repeat(np.exp(np.linspace(least, most, rows) / 2), columns)
-    mean = np.tile(np.linspace(-GRID_REACH, GRID_REACH, columns), rows) * sd
-    factors = np.median(noise[:, sample] / variance[sample], axis=-1, keepdims=True)
-    grid_noise = factors * sd**2
-    posterior = model.posterior(mean, grid_noise, model.shares(mean, grid_noise))
-    table = (posterior.quantile(tail) - mean) / sd
 
-    def guess(mean: Floats, variance: Floats) -> Floats:
+    model: _Model
+    tail: float
+    one_df: bool
+    least: float  # log variance
+    span: float
+    table: CubicTable  # of (end − mean)/sd
+
+    @classmethod
+    def of(
+        cls, model: _Model, variance: Floats, noise: Floats, tail: float, one_df: bool
+    ) -> _LowerEnds:
+        rows = int(np.clip(np.sqrt(variance.size / 32), LEAST_POINTS, 40))
+        columns = 8 * rows
+        least, most = np.log(np.quantile(variance, [0.002, 0.998]))
+        margin = 0.01 + 2 * (most - least) / rows  # the table's outer cells serve only as starts
+        least, most = least - margin, most + margin
+        sd = np.repeat(np.exp(np.linspace(least, most, rows) / 2), columns)
+        mean = np.tile(np.linspace(-TABLE_REACH, TABLE_REACH, columns), rows) * sd
+        sample = slice(None, None, 1 + variance.size // FITTED_GENES)
+        factors = np.median(noise[:, sample] / variance[sample], axis=-1, keepdims=True)
+        ends = model.lower_ends(mean, factors * sd**2, tail, None)
+        table = CubicTable.of(((ends - mean) / sd).reshape(rows, columns))
+        return cls(model, tail, one_df, least, most - least, table)
+
+    def __call__(self, mean: Floats, variance: Floats, noise: Floats) -> Floats:
         sd = np.sqrt(variance)
-        down = np.clip((np.log(variance) - least) / (most - least), 0, 0.9999) * (rows - 1)
-        across = np.clip(mean / sd / (2 * GRID_REACH) + 0.5, 0, 0.9999) * (columns - 1)
-        row, column = down.astype(np.intp), across.astype(np.intp)
-        cell, right = row * columns + column, across - column
-        above = table[cell] * (1 - right) + table[cell + 1] * right
-        below = table[cell + columns] * (1 - right) + table[cell + columns + 1] * right
-        return np.asarray(mean + sd * (above + (below - above) * (down - row)))
-
-    return guess
+        down = (np.log(variance) - self.least) / self.span
+        distance, error = self.table.at(down, mean / sd / (2 * TABLE_REACH) + 0.5)
+        ends: Floats = mean + sd * distance
+        unsure = np.flatnonzero((error > END_TOLERANCE) | (not self.one_df))
+        ends[unsure] = self.model.lower_ends(
+            mean[unsure], noise.take(unsure, axis=1), self.tail, ends[unsure]
+        )
+        return ends
