@@ -10,7 +10,6 @@ if TYPE_CHECKING:
     from _typeshed import ReadableBuffer
 
 BLAS_THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
-M_TRIM_THRESHOLD, M_MMAP_THRESHOLD, M_ARENA_MAX = -1, -3, -8  # from glibc's malloc.h
 LEAST_ADDRESS_SPACE = 340 << 20  # NumPy, SciPy and Arrow need more than this merely to load
 
 owned = False
@@ -113,16 +112,3 @@ def load_blas_while_there_is_room() -> None:
     import scipy.special  # noqa: F401  (it brings a second copy of OpenBLAS)
 
     np.ones((300, 300)) @ np.ones((300, 300))
-
-
-def keep_freed_memory() -> None:
-    """Left alone, glibc hands each block's arrays back to the system and faults them in again."""
-    if owned and sys.platform == "linux":
-        import ctypes
-        from contextlib import suppress
-
-        with suppress(OSError, AttributeError):
-            mallopt = ctypes.CDLL(None).mallopt
-            mallopt(M_TRIM_THRESHOLD, 64 << 20)
-            mallopt(M_MMAP_THRESHOLD, 32 << 20)
-            mallopt(M_ARENA_MAX, 1)  # so that one thread can use what another has freed
