@@ -82,7 +82,9 @@ def _prepared(
     with _naming(experiment):
         preparation_checks.check_no_sample_is_empty(experiment, settings, teller.log)
         given = preparation_checks.given_weights(experiment, settings, teller.log)
-        shared = normalised(experiment.values, experiment.samples, designs[0], settings, eligible)
+        shared = normalised(
+            experiment.values, experiment.samples, designs[0], settings, eligible, allowed_threads()
+        )
     if shared.kept is not None:
         left_out[FILTERED] = ~shared.kept if eligible is None else eligible & ~shared.kept
     filtered = int(np.count_nonzero(left_out.get(FILTERED, False)))

@@ -15,7 +15,7 @@ from shrinkcli.design.model import Design
 from shrinkcli.models.residuals import Residuals, WeightedGenes
 from shrinkcli.models.summary import Summary
 from shrinkcli.models.weighted import WeightedBasis, row_dot, tested_coefficients
-from shrinkcli.parallel import mapped
+from shrinkcli.parallel import mapped, streamed
 from shrinkcli.tables import CHUNK_CELLS, Bools, Floats, Ints, Matrix, chunks, compact
 
 COPIED_CELLS = 1_000_000  # larger matrices are used in place, not copied as residuals
@@ -118,6 +118,7 @@ class LinearFit(Struct, frozen=True):
     relabel: bool  # whether to keep what a permutation needs
     complete: _CompleteFit | None
     weighted_rows: Ints  # the genes with gaps or weights
+    threads: int
 
     @classmethod
     def of(
@@ -134,7 +135,7 @@ class LinearFit(Struct, frozen=True):
                 weighted[rows] = np.isnan(values[rows].sum(axis=1))
         copied = relabel and values.size <= COPIED_CELLS
         complete = None if weighted.all() else _CompleteFit.of(values, design, copied, threads)
-        return cls(values, weight, relabel, complete, np.flatnonzero(weighted))
+        return cls(values, weight, relabel, complete, np.flatnonzero(weighted), threads)
 
     def answer(self, design: Design) -> tuple[Summary, Residuals]:
         """The summary and the null model's residuals, for any design that has the fitted model."""
@@ -147,13 +148,13 @@ class LinearFit(Struct, frozen=True):
             if complete is None:  # the data stand in for their residuals
                 complete, unremoved = values, design.directions()[0]
         stored = np.float64 if weight is None else compact_type(values)
-        parts = []
-        for chunk in chunks(self.weighted_rows.size, max(samples, 16 * design.df_effect**2)):
-            rows = self.weighted_rows[chunk]
-            own = None if weight is None else weight[chunk]
-            part = _fit_weighted(values[rows], own, design, fitted, rows, stored)
-            if self.relabel:
-                parts.append(part)
+
+        def fit_some(chunk: slice) -> WeightedGenes:
+            rows, own = self.weighted_rows[chunk], None if weight is None else weight[chunk]
+            return _fit_weighted(values[rows], own, design, fitted, rows, stored)
+
+        batches = list(chunks(self.weighted_rows.size, max(samples, 16 * design.df_effect**2)))
+        parts = [part for part in streamed(fit_some, batches, self.threads) if self.relabel]
         single = design.df_effect == 1
         summary = Summary(
             mean=fitted.mean if single else None,

@@ -12,6 +12,7 @@ from scipy import special
 from shrinkcli.design.model import Design
 from shrinkcli.models.linear import compact_type
 from shrinkcli.models.weighted import fitted_values
+from shrinkcli.parallel import mapped
 from shrinkcli.preparation.smoothing import lowess
 from shrinkcli.tables import Bools, Floats, Matrix, chunks
 
@@ -58,18 +59,18 @@ def expressed(counts: Matrix, design: Design) -> Bools:
     return kept
 
 
-def tmm_factors(counts: Matrix, depth: Floats) -> Floats:
+def tmm_factors(counts: Matrix, depth: Floats, threads: int = 1) -> Floats:
     """What to multiply each depth by, so that the typical gene is unchanged between samples.
 
     Each is a trimmed, precision-weighted mean of the log ratios to one reference sample. They are
     scaled to a geometric mean of 1.
     """
     counts = np.asfortranarray(counts)  # all that follows reads whole columns
-    typical = _reference_sample(counts, depth)
+    typical = _reference_sample(counts, depth, threads)
     reference = counts[:, typical].astype(np.float64)
-    logs = np.zeros(depth.size)
-    for sample, column in enumerate(counts.T):
-        own = column.astype(np.float64)
+
+    def log_factor(sample: int) -> float:
+        own = counts[:, sample].astype(np.float64)
         both = (own > 0) & (reference > 0)
         mine, theirs = own[both], reference[both]
         shares = mine / depth[sample], theirs / depth[typical]
@@ -77,15 +78,18 @@ def tmm_factors(counts: Matrix, depth: Floats) -> Floats:
         abundance = np.log2(shares[0]) + np.log2(shares[1])
         kept = _central(ratio, RATIO_TRIM) & _central(abundance, ABUNDANCE_TRIM)
         variance = ((1 - shares[0]) / mine + (1 - shares[1]) / theirs)[kept]
-        if kept.any() and variance.all():
-            logs[sample] = np.average(ratio[kept], weights=1 / variance)
+        if not (kept.any() and variance.all()):
+            return 0.0
+        return float(np.average(ratio[kept], weights=1 / variance))
+
+    logs = np.array(mapped(log_factor, range(depth.size), threads))
     return np.asarray(2 ** (logs - logs.mean()))
 
 
-def _reference_sample(counts: Matrix, depth: Floats) -> int:
+def _reference_sample(counts: Matrix, depth: Floats, threads: int) -> int:
     """The one whose upper quartile is most typical, or in sparse data the best covered."""
-    present = (column[~np.isnan(column)] for column in counts.T)
-    quartile = np.array([np.quantile(column, 0.75) for column in present]) / depth
+    quartiles = mapped(lambda own: np.quantile(own[~np.isnan(own)], 0.75), list(counts.T), threads)
+    quartile = np.array(quartiles) / depth
     if np.median(quartile) > 0:
         return int(np.abs(quartile - quartile.mean()).argmin())
     return int(np.argmax([np.nansum(np.sqrt(column, dtype=np.float64)) for column in counts.T]))

@@ -33,7 +33,12 @@ class Prepared(Struct, frozen=True):
 
 
 def normalised(
-    values: Matrix, names: list[str], design: Design, settings: Preparation, eligible: Bools | None
+    values: Matrix,
+    names: list[str],
+    design: Design,
+    settings: Preparation,
+    eligible: Bools | None,
+    threads: int,
 ) -> Prepared:
     """May overwrite `values`, which has the design's samples. Only `eligible` genes are used."""
     kept, factors, depth, dropout_share = eligible, None, None, 0.0
@@ -47,7 +52,7 @@ def normalised(
         depth = _depths(values, names)
         dropout_share = counts.dropout_share(values, depth, design)
         if settings.normalization == "tmm":
-            factors = counts.tmm_factors(values, depth)
+            factors = counts.tmm_factors(values, depth, threads)
             depth = depth * factors
         counts.to_log_cpm(values, depth)
     if settings.normalization == "median":
