@@ -31,7 +31,9 @@ def test_back_and_a_link_restore_the_view(made, visit, expect, downloaded, tmp_p
     address = page.evaluate("location.hash")
     (tmp_path / "other.html").write_text('<!doctype html><link rel="icon" href="data:,">')
     page.goto((tmp_path / "other.html").as_uri())
-    page.evaluate("history.back()")
+    page.evaluate(
+        "setTimeout(() => history.back(), 100)"
+    )  # leaving at once would cut off the reply
     for one in (page, visit(made.path, address, **DESKTOP)):
         one.bring_to_front()
         expect(listed(one)).to_have_text(list(wanted.IDENTIFIER[:15]))
