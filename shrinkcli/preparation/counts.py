@@ -65,7 +65,6 @@ def tmm_factors(counts: Matrix, depth: Floats, threads: int = 1) -> Floats:
     Each is a trimmed, precision-weighted mean of the log ratios to one reference sample. They are
     scaled to a geometric mean of 1.
     """
-    counts = np.asfortranarray(counts)  # all that follows reads whole columns
     typical = _reference_sample(counts, depth, threads)
     reference = counts[:, typical].astype(np.float64)
 

@@ -48,7 +48,7 @@ def normalised(
         expressed = counts.expressed(values, design)
         kept = np.ones(len(values), dtype=bool) if eligible is None else eligible.copy()
         kept[kept] = expressed
-        values = values[expressed]
+        values = _rows_in_place(values, expressed)
         depth = _depths(values, names)
         dropout_share = counts.dropout_share(values, depth, design)
         if settings.normalization == "tmm":
@@ -60,6 +60,14 @@ def normalised(
     elif settings.normalization == "quantile":
         normalising.to_one_distribution(values)
     return Prepared(values, None, kept, factors, depth, dropout_share)
+
+
+def _rows_in_place(values: Matrix, chosen: Bools) -> Matrix:
+    """The chosen rows, written over the matrix's first ones, to spare the memory of a copy."""
+    count = int(np.count_nonzero(chosen))
+    for column in values.T:
+        column[:count] = column[chosen]
+    return values[:count]
 
 
 def _depths(expressed: Matrix, names: list[str]) -> Floats:
