@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow
 from msgspec import Struct
 
+from shrinkcli import process
 from shrinkcli.counting.kernel import Kernel
 from shrinkcli.execution.cluster import connect, count_on_cluster
 from shrinkcli.execution.cpus import available_cpus
@@ -27,6 +28,7 @@ WHOLE = (1, 1)  # the shard that is all of a run
 def limited_threads(execution: Execution) -> Iterator[int]:
     """Give the thread count, and hold the libraries' own pools to it."""
     threads = execution.threads or available_cpus()
+    process.share_freed_memory()
     with one_blas_thread(), arrow_threads(threads):
         yield threads
 
