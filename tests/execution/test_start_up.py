@@ -61,7 +61,7 @@ def test_an_ignored_interrupt_stays_ignored():
 
 def test_no_library_is_loaded_before_interrupts_are_caught():
     done = python(
-        "import os, sys; before = set(sys.modules); import shrinkcli.cli; "
+        "import io, os, sys; before = set(sys.modules); import shrinkcli.cli; "
         "print(*set(sys.modules) - before - set(sys.builtin_module_names))"
     )
     assert {name.partition(".")[0] for name in done.stdout.split()} == {"shrinkcli"}
