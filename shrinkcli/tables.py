@@ -63,9 +63,7 @@ class PreparedMatrix(Struct, frozen=True):
         """The prepared values with a row for every gene, empty for those that were not kept."""
         if self.kept is None:
             return replace(self.experiment, values=self.values)
-        values = np.full((self.kept.size, self.values.shape[1]), np.nan, self.values.dtype)
-        values[self.kept] = self.values
-        return replace(self.experiment, values=values)
+        return replace(self.experiment, values=among_all(self.values, self.kept))
 
 
 def distinct(matrices: Sequence[PreparedMatrix]) -> list[PreparedMatrix]:
@@ -172,3 +170,15 @@ def stack(parts: Sequence[Columns]) -> Columns:
 def chunks(genes: int, cells_per_gene: int, cells: int = CHUNK_CELLS) -> Iterator[slice]:
     step = max(cells // cells_per_gene, 1)
     return (slice(start, min(start + step, genes)) for start in range(0, genes, step))
+
+
+def evenly_spaced(values: Matrix, most_cells: int) -> Matrix:
+    """Every k-th gene, with k just large enough to leave about this many values."""
+    return values[:: -(-values.size // most_cells)]
+
+
+def among_all(values: NDArray[Any], kept: Bools, otherwise: Any = np.nan) -> NDArray[Any]:
+    """The rows of the kept genes, spread out so that there is one for every gene."""
+    rows = np.full((kept.size, *values.shape[1:]), otherwise, values.dtype)
+    rows[kept] = values
+    return rows

@@ -41,6 +41,11 @@ class Design(Struct, frozen=True, dict=True):
     def df_effect(self) -> int:
         return int(self.tested.shape[1])
 
+    @property
+    def has_intercept(self) -> bool:
+        """Whether the nuisance holds the values' level. If not, as for log ratios, it is tested."""
+        return not orthonormal(np.ones((self.samples.size, 1)), beyond=self.directions()[0]).size
+
     def adjusted_for(self, columns: Floats) -> Design:
         """The same question, with more nuisance columns (samples × any number)."""
         return replace(self, nuisance=np.hstack([self.nuisance, columns]))

@@ -79,10 +79,9 @@ def _is_abundance(average: Floats, residual: Floats, design: Design) -> bool:
     In log ratios, or in values relative to the controls, the averages are the very effects under
     test, and a curve through them would remove those.
     """
-    nuisance, tested = design.directions()
-    has_intercept = not orthonormal(np.ones((len(tested), 1)), beyond=nuisance).size
-    if average.size < LEAST_GENES_FOR_CURVE or not has_intercept:
+    if average.size < LEAST_GENES_FOR_CURVE or not design.has_intercept:
         return False
+    tested = design.directions()[1]
     low, high = np.quantile(average, [0.1, 0.9])
     spread = ((high - low) / 2.56) ** 2  # a variance that a few extreme genes do not raise
     # The square of the most that the typical gene's effect moves any sample from its average.

@@ -8,7 +8,7 @@ from msgspec.structs import replace
 from shrinkcli.design.model import Design
 from shrinkcli.jobs.problem import FilledGaps, Problem
 from shrinkcli.preparation.gaps import Filling, reliance
-from shrinkcli.tables import Bools, Columns, Floats
+from shrinkcli.tables import Bools, Columns, among_all
 
 RESTS_ON_FILLED = "effect rests on filled values"
 
@@ -16,9 +16,8 @@ RESTS_ON_FILLED = "effect rests on filled values"
 def with_filling(problem: Problem, design: Design, filling: Filling, kept: Bools | None) -> Problem:
     """`filling` has a row for each gene that is `kept`, and the problem one for every gene."""
     if kept is not None:
-        filled = np.zeros((kept.size, filling.filled.shape[1]), dtype=bool)
-        filled[kept] = filling.filled
-        filling = Filling(filled, _spread(filling.average, kept), _spread(filling.depth, kept))
+        average, depth = among_all(filling.average, kept), among_all(filling.depth, kept)
+        filling = Filling(among_all(filling.filled, kept, False), average, depth)
     found = reliance(filling, design, problem.summary)
     return replace(
         problem,
@@ -27,12 +26,6 @@ def with_filling(problem: Problem, design: Design, filling: Filling, kept: Bools
         remarks=problem.remarks | {RESTS_ON_FILLED: found.rests},
         gaps=FilledGaps(filling.share, found.may_be_lower, found.may_be_higher),
     )
-
-
-def _spread(values: Floats, kept: Bools) -> Floats:
-    spread = np.full(kept.size, np.nan)
-    spread[kept] = values
-    return spread
 
 
 def _seen(filling: Filling, design: Design) -> Columns:

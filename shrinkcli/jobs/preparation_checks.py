@@ -12,7 +12,6 @@ from shrinkcli.jobs.designs import sheet_of
 from shrinkcli.jobs.sample_messages import leaving_out
 from shrinkcli.log import Log, listing
 from shrinkcli.preparation.counts import sums_to_a_million, variance_over_mean
-from shrinkcli.preparation.gaps import tests_ratios
 from shrinkcli.settings import Preparation
 from shrinkcli.tables import Experiment, Floats
 
@@ -22,7 +21,7 @@ LEAST_VARIANCE_OVER_MEAN = 0.5  # of counts, for which chance alone gives 1
 
 def check_designs(designs: Sequence[Design], settings: Preparation) -> None:
     for design in designs:
-        if settings.gaps == "low" and tests_ratios(design):
+        if settings.gaps == "low" and not design.has_intercept:
             raise UsageError(
                 "--gaps low is for intensities, and this design tests values against 0, as for log "
                 "ratios. A missing ratio may be high as well as low. Drop --gaps."

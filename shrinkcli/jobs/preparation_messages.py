@@ -12,7 +12,7 @@ from shrinkcli.jobs.problem import HiddenFactor, Treatment
 from shrinkcli.jobs.sample_messages import LEAST_DF_FOR_FACTORS, Message, with_numbers
 from shrinkcli.log import counted
 from shrinkcli.models.summary import Summary
-from shrinkcli.preparation.gaps import GapPattern, tests_ratios
+from shrinkcli.preparation.gaps import GapPattern
 from shrinkcli.preparation.hidden_factors import Factors
 from shrinkcli.preparation.prepare import Prepared
 
@@ -75,7 +75,7 @@ def of_gaps(pattern: GapPattern | None, prepared: Prepared, design: Design) -> I
             "An effect that rests on them has a note, and an interval with an open end.",
             "info",
         )
-    if pattern is None or tests_ratios(design):
+    if pattern is None or not design.has_intercept:
         return
     shares = (
         f"{pattern.faint:.0%} of the values are missing in the faintest third of the genes, and "

@@ -8,7 +8,7 @@ import numpy as np
 from msgspec import Struct
 from msgspec.structs import replace
 
-from shrinkcli.tables import Bools, Floats
+from shrinkcli.tables import Bools, Floats, among_all
 
 # "table" is a summary that the user gave; the others name the model that was fitted.
 Kind = Literal["table", "linear", "welch", "mixed"]
@@ -56,9 +56,7 @@ class Summary(Struct, frozen=True):
         """The summary of the kept genes, spread over all genes: the others get empty rows."""
 
         def spread(values: Floats, otherwise: float = np.nan) -> Floats:
-            result = np.full(kept.size, otherwise, dtype=np.float64)
-            result[kept] = values
-            return result
+            return among_all(np.asarray(values, np.float64), kept, otherwise)
 
         return replace(
             self,

@@ -14,7 +14,7 @@ from shrinkcli.models.linear import compact_type
 from shrinkcli.models.weighted import fitted_values
 from shrinkcli.parallel import mapped
 from shrinkcli.preparation.smoothing import lowess
-from shrinkcli.tables import Bools, Floats, Matrix, chunks
+from shrinkcli.tables import Bools, Floats, Matrix, chunks, evenly_spaced
 
 LEAST_COUNT, LEAST_TOTAL = 10, 15  # in a library of median size, and over all samples
 # Of a group's samples beyond the first LARGE_GROUP, only a share must express a gene.
@@ -147,7 +147,7 @@ def variance_over_mean(counts: Matrix) -> float | None:
     Counting alone makes this 1, and differences between samples only add to it. Values that were
     divided by a depth or a length, as FPKM are, have less.
     """
-    some = counts[:: -(-counts.size // CHECKED_CELLS)].astype(np.float64)
+    some = evenly_spaced(counts, CHECKED_CELLS).astype(np.float64)
     mean = some.mean(axis=1)
     low = (mean >= LOW_COUNTS[0]) & (mean <= LOW_COUNTS[1])
     if low.sum() < LEAST_LOW_GENES or counts.shape[1] < 2:
@@ -162,6 +162,6 @@ def dropout_share(counts: Matrix, depth: Floats, design: Design) -> float:
 
     A gene that is off in a whole group does not count, nor a zero that low expression explains.
     """
-    some = counts[:: -(-counts.size // CHECKED_CELLS)].astype(np.float64)
+    some = evenly_spaced(counts, CHECKED_CELLS).astype(np.float64)
     expected = fitted_values(some / depth, design, None)[0] * depth
     return float(np.mean((some == 0) & (expected >= SURE_COUNT)))

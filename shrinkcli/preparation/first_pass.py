@@ -9,7 +9,7 @@ from shrinkcli.estimators import registry
 from shrinkcli.estimators.shrinkage import GeneVariances, shrink
 from shrinkcli.models.linear import fit_linear
 from shrinkcli.nulls.multiplicity import benjamini_hochberg
-from shrinkcli.tables import Floats, Matrix
+from shrinkcli.tables import Floats, Matrix, evenly_spaced
 
 
 def first_pass(values: Matrix, design: Design, weight: Matrix | None = None) -> Floats:
@@ -25,5 +25,5 @@ def first_pass(values: Matrix, design: Design, weight: Matrix | None = None) -> 
 
 def thinned(values: Matrix, weight: Matrix | None, most_cells: int) -> tuple[Matrix, Matrix | None]:
     """Evenly spaced genes. A few numbers for each sample need no more than some thousands."""
-    every = -(-values.size // most_cells)
-    return values[::every], None if weight is None else weight[::every]
+    fewer_weights = None if weight is None else evenly_spaced(weight, most_cells)
+    return evenly_spaced(values, most_cells), fewer_weights

@@ -5,12 +5,12 @@ from __future__ import annotations
 import numpy as np
 from msgspec import Struct
 
-from shrinkcli.design.model import Design, orthonormal
+from shrinkcli.design.model import Design
 from shrinkcli.estimators.variance import trend
 from shrinkcli.estimators.variance.base import Degrees, Variances
 from shrinkcli.models.summary import Summary
 from shrinkcli.models.weighted import row_dot
-from shrinkcli.tables import Bools, Floats, Matrix, chunks
+from shrinkcli.tables import Bools, Floats, Matrix, chunks, evenly_spaced
 
 # In the gene's sds: a gap goes DEPTH + DEPTH_PER_SHARE × the gene's share of gaps under the mean of
 # its seen values, and at least UNDER_LOWEST under the lowest of them.
@@ -48,15 +48,9 @@ class Reliance(Struct, frozen=True):
     may_be_higher: Bools
 
 
-def tests_ratios(design: Design) -> bool:
-    """Whether the level of the values is itself under test, as that of log ratios is."""
-    level = np.ones((design.samples.size, 1))
-    return bool(orthonormal(level, beyond=design.directions()[0]).size)
-
-
 def gap_pattern(values: Matrix) -> GapPattern | None:
     """None if there are too few gaps or genes to tell."""
-    values = values[:: -(-values.size // MOST_CELLS)]
+    values = evenly_spaced(values, MOST_CELLS)
     share = np.isnan(values).mean(axis=1)
     seen = share < 1
     if seen.sum() < LEAST_GENES or not share[seen].any():

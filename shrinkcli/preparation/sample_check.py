@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 from shrinkcli.design.model import Design, orthonormal
 from shrinkcli.models.weighted import row_dot
 from shrinkcli.preparation.copies import Copy, find_copies
-from shrinkcli.preparation.gaps import tests_ratios
 from shrinkcli.preparation.hidden_factors import components, noise_share, unit_rows
 from shrinkcli.preparation.mislabelling import misplaced_samples
 from shrinkcli.preparation.prepare import Prepared
@@ -88,7 +87,7 @@ def check_samples(prepared: Prepared, designs: Sequence[Design], sheet: Cells) -
     variance = row_dot(residual, residual) / df
     typical = float(np.median(variance))
     scale = np.sqrt((df * variance + PRIOR_DF * typical) / (df + PRIOR_DF))[:, None]
-    is_ratio = tests_ratios(design)
+    is_ratio = not design.has_intercept
     scaled = (probe if is_ratio else probe - level) / scale
 
     # A tested column can explain residuals too, if its curve fits badly, but it cannot be a block.

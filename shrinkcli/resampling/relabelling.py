@@ -15,7 +15,7 @@ import numpy as np
 from msgspec import Struct
 from msgspec.structs import replace
 
-from shrinkcli.design.model import Design, indicators, orthonormal
+from shrinkcli.design.model import Design, indicators
 from shrinkcli.tables import Floats, Ints
 
 # Labels are exchanged within the levels of a factor if this share of the tested columns' variance
@@ -36,7 +36,7 @@ def relabelling_for(design: Design, most: int) -> Relabelling | None:
     nuisance, tested = design.directions()
     everyone = np.zeros(len(tested), dtype=np.int64)
     candidates: list[tuple[tuple[str, ...], Ints | None]] = [((), None)]
-    if not orthonormal(np.ones((len(tested), 1)), beyond=nuisance).size:
+    if design.has_intercept:
         candidates = [_strata(design, tested), ((), everyone)]
     for names, strata in candidates:
         scheme = Relabelling(nuisance, tested, strata, names)

@@ -22,10 +22,6 @@ class NormalMixtures(Struct, frozen=True):
     centre: Floats
     inverse_sd: Floats
 
-    def mirrored(self) -> NormalMixtures:
-        """The distributions of −x, whose lower quantiles give the upper ones of x."""
-        return NormalMixtures(self.share, -self.centre, self.inverse_sd)
-
     def quantile(self, tail: float, guess: Floats | None = None) -> Floats:
         """The point with probability `tail` below it, for a tail of at most a half.
 
